@@ -76,3 +76,28 @@ run_tests() {
   rm -f "$events"
   return "$status"
 }
+
+library_version() {
+  grep -rhoP '^#define MCX_VERSION_STRING "\K[^"]+' include
+}
+
+# Runs a command as one named test case, and shows its output only if it fails.
+check() {
+  local name=$1 output status
+  # A command in a condition would lose "set -e", and a function would run on after a failure.
+  set +e
+  output=$(set -e; "${@:2}" 2>&1)
+  status=$?
+  set -e
+  ((status == 0)) || { printf '%s\nnot ok %s\n' "$output" "$name"; exit 1; }
+  echo "ok $name"
+}
+
+# Succeeds if the command fails with output that matches the pattern.
+fails_with() {
+  local pattern=$1 output
+  if output=$("${@:2}" 2>&1); then
+    die "this should have failed: ${*:2}"
+  fi
+  grep -Eq -- "$pattern" <<<"$output" || die "expected '$pattern' in: $output"
+}

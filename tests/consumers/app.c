@@ -1,0 +1,41 @@
+// The program that every outside project builds. It prints the options that reached it.
+#include <memctx/postgres.h>
+
+#include <stdio.h>
+#include <string.h>
+
+static const char options[] = ""
+#ifdef MCX_CHECKING
+                              " checking"
+#endif
+#ifdef MCX_RECORDING
+                              " recording"
+#endif
+#ifdef MCX_VALGRIND
+                              " valgrind"
+#endif
+    ;
+
+int main(void)
+{
+  MemoryContextInit();
+  MemoryContext context = AllocSetContextCreate(TopMemoryContext, "app", ALLOCSET_DEFAULT_SIZES);
+  char *copy = MemoryContextAlloc(context, sizeof options);
+  memcpy(copy, options, sizeof options);
+  printf("memctx %s%s\n", MCX_VERSION_STRING, copy);
+
+  MemoryContextReset(context);
+  volatile int status = 1;
+  PG_TRY();
+  {
+    pfree(copy);
+  }
+  PG_CATCH();
+  {
+    FlushErrorState();
+    status = 0;
+  }
+  PG_END_TRY();
+  MemoryContextShutdown();
+  return status;
+}

@@ -1,0 +1,10 @@
+cmake_minimum_required(VERSION 3.13)
+project(app C)
+
+find_package(memctx 0.1 REQUIRED)
+
+add_executable(app_shared ../app.c)
+target_link_libraries(app_shared PRIVATE memctx::memctx)
+
+add_executable(app_static ../app.c)
+target_link_libraries(app_static PRIVATE memctx::static)
