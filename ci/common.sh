@@ -67,12 +67,14 @@ find_library_sources() {
   mapfile -t library_sources < <(find src -name '*.c' | LC_ALL=C sort)
 }
 
-# Runs "bazel test" with the given arguments and ends with the line "N passed, N failed".
+# Runs "bazel test" with the given arguments and ends with the line "N passed, N failed". That also
+# counts the pairs of a log file and an exit status in $script_results.
+script_results=()
 run_tests() {
   local events status=0
   events=$(mktemp)
   bazel test --keep_going --build_event_json_file="$events" "$@" || status=$?
-  python3 ci/count_tests.py "$events" "$status" || status=1
+  python3 ci/count_tests.py "$events" "$status" "${script_results[@]}" || status=1
   rm -f "$events"
   return "$status"
 }

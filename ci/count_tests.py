@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Counts the test cases of one "bazel test" run.
+"""Counts the test cases of one "bazel test" run, and of scripts that ran beside it.
 
-usage: count_tests.py BUILD_EVENT_JSON_FILE BAZEL_EXIT_STATUS
+usage: count_tests.py BUILD_EVENT_JSON_FILE BAZEL_EXIT_STATUS [SCRIPT_LOG EXIT_STATUS]...
 
 A case is a result line of cmocka, of "unittest -v", or "ok ..." and "not ok ..." from a script.
 A test program that prints none is one case.
@@ -55,6 +55,8 @@ def main() -> int:
     if sys.argv[2] != "0" and total["failed"] == 0:
         print("The build failed, which counts as one failure.")
         total["failed"] = 1
+    for log, status in zip(sys.argv[3::2], sys.argv[4::2]):
+        total += count_cases(Path(log).read_text(errors="replace"), status == "0")
     if total["skipped"]:
         print(f"{total['skipped']} skipped")
     print(f"{total['passed']} passed, {total['failed']} failed")
