@@ -36,7 +36,8 @@ static exporter *const exporters[EXPORT_COUNT] = {write_flame_graph, mcx_write_f
                                                   mcx_write_json};
 
 struct job {
-  const char *trace_path;
+  const char *source; /* the path, unless reads_stdin */
+  bool reads_stdin;
   const char *export_paths[EXPORT_COUNT];
   bool exports_to_stdout;
   mcx_stats_options stats;
@@ -95,20 +96,16 @@ static void parse_arguments(int argc, char **argv, struct job *job)
     fputs(usage, stderr);
     exit(EXIT_USAGE);
   }
-  job->trace_path = optind < argc ? argv[optind] : "-";
-}
-
-static const char *trace_name(const struct job *job)
-{
-  return is_standard_stream(job->trace_path) ? "standard input" : job->trace_path;
+  job->reads_stdin = optind == argc || is_standard_stream(argv[optind]);
+  job->source = job->reads_stdin ? "standard input" : argv[optind];
 }
 
 static _Noreturn void give_up(const struct job *job, const struct trace_error *error)
 {
   const int status = error->cause == TRACE_DAMAGED ? EXIT_DAMAGED : EXIT_FAILURE;
   if (error->line == 0)
-    errx(status, "%s: %s", trace_name(job), error->message);
-  errx(status, "%s: line %zu: %s", trace_name(job), error->line, error->message);
+    errx(status, "%s: %s", job->source, error->message);
+  errx(status, "%s: line %zu: %s", job->source, error->line, error->message);
 }
 
 static void refuse_to_overwrite(const struct job *job, FILE *input)
@@ -126,9 +123,9 @@ static void refuse_to_overwrite(const struct job *job, FILE *input)
 
 static void load(struct job *job)
 {
-  FILE *const input = is_standard_stream(job->trace_path) ? stdin : fopen(job->trace_path, "rb");
+  FILE *const input = job->reads_stdin ? stdin : fopen(job->source, "rb");
   if (input == NULL)
-    err(EXIT_FAILURE, "%s", job->trace_path);
+    err(EXIT_FAILURE, "%s", job->source);
   refuse_to_overwrite(job, input);
   struct trace_error error;
   if (!trace_read_file(input, &job->trace, &error))
@@ -136,13 +133,13 @@ static void load(struct job *job)
   if (input != stdin)
     fclose(input);
   if (job->trace.op_count == 0)
-    errx(EXIT_FAILURE, "%s: the trace holds no operation", trace_name(job));
+    errx(EXIT_FAILURE, "%s: the trace holds no operation", job->source);
 
   /* Every byte gets written, so going on would only call in the kernel's out-of-memory killer. */
   const long pages = sysconf(_SC_PHYS_PAGES);
   if (pages > 0 && job->trace.peak_requested / (size_t)sysconf(_SC_PAGESIZE) > (size_t)pages)
     errx(EXIT_FAILURE, "%s: the trace needs %zu bytes at once, more than this machine has",
-         trace_name(job), job->trace.peak_requested);
+         job->source, job->trace.peak_requested);
 }
 
 /* Opened at the first byte, so that a missing renderer leaves an older picture alone. */

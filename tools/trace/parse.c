@@ -104,8 +104,10 @@ static bool parse_fields(const struct form *form, const char *cursor, struct par
       return TRACE_FAIL(error, TRACE_BAD_INPUT, "too few fields: expected \"%s %s\"", form->word,
                         form->usage);
 
+    const uint64_t highest_size = SIZE_MAX;
     uint64_t number = 0;
-    if (!parse_number(take_word(&cursor), *field == SIZE ? SIZE_MAX : UINT64_MAX, &number, error))
+    if (!parse_number(take_word(&cursor), *field == SIZE ? highest_size : UINT64_MAX, &number,
+                      error))
       return false;
     if (*field == SIZE)
       *next_size++ = (size_t)number;

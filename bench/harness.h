@@ -1,0 +1,28 @@
+/* Clocks, input files and the timing loop, the same for every peer. */
+#ifndef BENCH_HARNESS_H
+#define BENCH_HARNESS_H
+
+#include <stddef.h>
+
+/* Chunks escape through this, so no compiler can drop an allocation or the write. */
+static inline void touch(void *byte)
+{
+  *(volatile char *)byte = 1;
+}
+
+double now_ns(void);
+
+/* Anonymous memory that is resident, counted page by page. */
+size_t resident_bytes(void);
+
+/* These end the process if they fail. Neither uses malloc, whose heap may be under test. */
+const void *map_file(const char *path, size_t *size);
+void *map_zeros(size_t size);
+
+/* Runs one batch of work and returns how many operations that was. */
+typedef size_t batch(void *state);
+
+/* After one batch to warm up, repeats it for `milliseconds` and gives the best ns per operation. */
+double best_time(batch *run, void *state, double milliseconds);
+
+#endif
