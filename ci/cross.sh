@@ -23,9 +23,10 @@ unpack_cmocka() {
 
 case ${1:-} in
   aarch64)
-    need_bazel qemu-user libcmocka-dev gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+    need_bazel qemu-user libcmocka-dev gcc-aarch64-linux-gnu libc6-dev-arm64-cross lld
     architecture=arm64
-    flags=(--repo_env=CC=aarch64-linux-gnu-gcc)
+    # Bazel makes gcc look in /usr/bin for its linker, and there only lld knows aarch64.
+    flags=(--repo_env=CC=aarch64-linux-gnu-gcc --linkopt=-fuse-ld=lld)
     # Some arm64 kernels have 64 KiB pages, and nothing else tests a size other than 4 KiB.
     emulator="qemu-aarch64 -p 65536 -L /usr/aarch64-linux-gnu"
     ;;
