@@ -75,7 +75,7 @@ void *mcx_pg_alloc_aligned(MemoryContext context, Size size, Size alignment, int
   if (MCX_USUALLY(chunk != NULL))
     return chunk;
   /* PostgreSQL has no words for these, and its words for a bad size would mislead. */
-  const bool is_legal = (alignment & (alignment - 1)) == 0 && alignment <= MCX_MAX_ALIGNMENT;
+  const bool is_legal = (alignment & (alignment - 1)) == 0 && alignment <= MCX_MAX_ALLOC_ALIGNMENT;
   const Size padding = alignment > MAXIMUM_ALIGNOF ? alignment : 0;
   if (!is_legal || size > SIZE_MAX - padding || (padding > 0 && last_status() == MCX_UNSUPPORTED))
     mcx_pg_raise_refusal(function);
