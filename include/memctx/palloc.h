@@ -50,13 +50,21 @@ MCX_EXPORT void mcx_pg_free(void *chunk, const char *function);
 MCX_PG_NORETURN MCX_EXPORT void mcx_pg_raise_overflow(Size left, char operation, Size right,
                                                       const char *function);
 
-static inline void *mcx_pg_alloc(MemoryContext context, Size size, int flags, const char *function)
+MCX_CORE_INLINE MCX_MUST_USE MCX_SIZED_BY(2) void *mcx_pg_alloc(MemoryContext context, Size size,
+                                                                int flags, const char *function)
 {
   void *chunk = mcx_try_alloc(mcx_pg_thread.heap, context, size);
   if (MCX_USUALLY(chunk != NULL))
     return (flags & MCXT_ALLOC_ZERO) != 0 ? memset(chunk, 0, size) : chunk;
   return flags == 0 ? mcx_pg_alloc_plain(context, size, function)
                     : mcx_pg_alloc_slow(context, size, flags, function);
+}
+
+/* The size comes first, so that it is evaluated before the current context is read. */
+MCX_CORE_INLINE MCX_MUST_USE MCX_SIZED_BY(1) void *mcx_pg_alloc_here(Size size, int flags,
+                                                                     const char *function)
+{
+  return mcx_pg_alloc(CurrentMemoryContext, size, flags, function);
 }
 
 static inline Size mcx_pg_product(Size left, Size right, const char *function)
@@ -98,7 +106,7 @@ static inline MCX_PG_CHUNK(2) void *MemoryContextAlloc(MemoryContext context, Si
 
 static inline MCX_PG_CHUNK(1) void *palloc(Size size)
 {
-  return mcx_pg_alloc(CurrentMemoryContext, size, 0, __func__);
+  return mcx_pg_alloc_here(size, 0, __func__);
 }
 
 static inline MCX_PG_CHUNK(2) void *MemoryContextAllocZero(MemoryContext context, Size size)
@@ -108,8 +116,18 @@ static inline MCX_PG_CHUNK(2) void *MemoryContextAllocZero(MemoryContext context
 
 static inline MCX_PG_CHUNK(1) void *palloc0(Size size)
 {
-  return mcx_pg_alloc(CurrentMemoryContext, size, MCXT_ALLOC_ZERO, __func__);
+  return mcx_pg_alloc_here(size, MCXT_ALLOC_ZERO, __func__);
 }
+
+/*
+ * Left to itself, gcc finds those four too large to inline. Marking them always_inline would make
+ * it an error to call one through a pointer, so direct calls go by these macros.
+ */
+#define MemoryContextAlloc(...) mcx_pg_alloc(__VA_ARGS__, 0, "MemoryContextAlloc")
+#define palloc(...) mcx_pg_alloc_here(__VA_ARGS__, 0, "palloc")
+#define MemoryContextAllocZero(...)                                                                \
+  mcx_pg_alloc(__VA_ARGS__, MCXT_ALLOC_ZERO, "MemoryContextAllocZero")
+#define palloc0(...) mcx_pg_alloc_here(__VA_ARGS__, MCXT_ALLOC_ZERO, "palloc0")
 
 #define MemoryContextAllocZeroAligned MemoryContextAllocZero
 #define palloc0fast palloc0
@@ -127,7 +145,7 @@ static inline MCX_PG_CHUNK_OR_NULL(2) void *MemoryContextAllocExtended(MemoryCon
 
 static inline MCX_PG_CHUNK_OR_NULL(1) void *palloc_extended(Size size, int flags)
 {
-  return mcx_pg_alloc(CurrentMemoryContext, size, flags, __func__);
+  return mcx_pg_alloc_here(size, flags, __func__);
 }
 
 /* `alignment` is 0 or a power of two below 128 MiB. Above 8, size + alignment must be within the
@@ -147,18 +165,17 @@ static inline MCX_PG_CHUNK_OR_NULL(1) void *palloc_aligned(Size size, Size align
 /* A product that wraps is an ERROR under any flags. */
 static inline MCX_PG_CHUNK(1, 2) void *palloc_mul(Size size, Size count)
 {
-  return mcx_pg_alloc(CurrentMemoryContext, mcx_pg_product(size, count, __func__), 0, __func__);
+  return mcx_pg_alloc_here(mcx_pg_product(size, count, __func__), 0, __func__);
 }
 
 static inline MCX_PG_CHUNK(1, 2) void *palloc0_mul(Size size, Size count)
 {
-  return mcx_pg_alloc(CurrentMemoryContext, mcx_pg_product(size, count, __func__), MCXT_ALLOC_ZERO,
-                      __func__);
+  return mcx_pg_alloc_here(mcx_pg_product(size, count, __func__), MCXT_ALLOC_ZERO, __func__);
 }
 
 static inline MCX_PG_CHUNK_OR_NULL(1, 2) void *palloc_mul_extended(Size size, Size count, int flags)
 {
-  return mcx_pg_alloc(CurrentMemoryContext, mcx_pg_product(size, count, __func__), flags, __func__);
+  return mcx_pg_alloc_here(mcx_pg_product(size, count, __func__), flags, __func__);
 }
 
 /* ---- Freeing and resizing, in the chunk's own context. A Bump chunk is an ERROR. ---- */

@@ -321,6 +321,7 @@ void FlushErrorState(void)
 
 void mcx_pg_drop_pending_errors(void)
 {
+  errors.on_error_context_reset.func = NULL;
   drop_reports_above(errors.held);
 }
 
