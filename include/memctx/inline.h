@@ -2,16 +2,30 @@
 #ifndef MEMCTX_INLINE_H
 #define MEMCTX_INLINE_H
 
+#include "memctx/core/core.h"
 #include "memctx/memctx.h"
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
-/* The start of every heap. */
+/*
+ * The start of every heap. A veto is 0, or all ones while something rare must see each call: a
+ * critical section, a secret, a callback, a red zone or the recorder. ORed into a handle or an
+ * index, it makes the core's own check decline, so the rare case costs no branch of its own.
+ */
 struct mcx_heap_front {
+  int64_t alloc_veto, free_veto, reset_veto;
+  struct mcx_core core;
   unsigned callback_depth;
 };
+
+/* Stands in for a heap that does not exist yet. Only the mcx_try_ calls accept it, and decline. */
+MCX_EXPORT extern struct mcx_heap_front mcx_no_heap;
+#define MCX_NO_HEAP ((mcx_heap *)(void *)&mcx_no_heap)
+
+/* The uses of a context's two `client` words. */
+enum { MCX_CLIENT_CALLBACKS, MCX_CLIENT_FLAGS };
 
 #define mcx_alloc_slow MCX_WITH_OPTIONS(mcx_alloc_slow)
 #define mcx_free_slow MCX_WITH_OPTIONS(mcx_free_slow)
@@ -21,33 +35,75 @@ MCX_EXPORT void *mcx_alloc_slow(mcx_heap *heap, mcx_context context, size_t size
 MCX_EXPORT mcx_status mcx_free_slow(mcx_heap *heap, void *chunk);
 MCX_EXPORT mcx_status mcx_reset_slow(mcx_heap *heap, mcx_context context);
 
-static inline void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t size)
+MCX_CORE_INLINE struct mcx_heap_front *mcx_front(mcx_heap *heap)
 {
-  (void)heap, (void)context, (void)size;
-  return NULL;
+  return (struct mcx_heap_front *)(void *)heap;
 }
-static inline bool mcx_try_free(mcx_heap *heap, void *chunk)
+
+MCX_CORE_INLINE int64_t mcx_handle_bits(mcx_context context)
 {
-  (void)heap, (void)chunk;
-  return false;
+  return (int64_t)(uintptr_t)context;
 }
-static inline bool mcx_try_reset(mcx_heap *heap, mcx_context context)
+
+/* The rotation turns a misaligned pointer into a huge index, so one bounds check refuses both. */
+MCX_CORE_INLINE int64_t mcx_word_at(const struct mcx_core *core, const void *pointer)
 {
-  (void)heap, (void)context;
-  return false;
+  const uint64_t offset = (uintptr_t)pointer - (uintptr_t)core->arena;
+  return (int64_t)(offset >> 3 | offset << 61);
 }
+
+/* Each mcx_try_ call does the common case, or declines with no effect and no error. */
+
+MCX_CORE_INLINE bool mcx_try_live(mcx_heap *heap, mcx_context context)
+{
+  return mcx_core_find(&mcx_front(heap)->core, mcx_handle_bits(context)) != 0;
+}
+
+MCX_CORE_INLINE void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t size)
+{
+  struct mcx_heap_front *const front = mcx_front(heap);
+  const int64_t word =
+      mcx_core_try_alloc(&front->core, mcx_handle_bits(context) | front->alloc_veto, size);
+  if (MCX_RARELY(word == 0))
+    return NULL;
+  void *const chunk = front->core.arena + word;
+#if defined(__GNUC__) && !defined(__clang__)
+  if (chunk == NULL) /* GCC would otherwise make the caller test it again */
+    __builtin_unreachable();
+#endif
+  return chunk;
+}
+
+MCX_CORE_INLINE bool mcx_try_free(mcx_heap *heap, void *chunk)
+{
+  struct mcx_heap_front *const front = mcx_front(heap);
+  return mcx_core_try_free(&front->core, mcx_word_at(&front->core, chunk) | front->free_veto);
+}
+
+MCX_CORE_INLINE bool mcx_try_reset(mcx_heap *heap, mcx_context context)
+{
+  const struct mcx_heap_front *const front = mcx_front(heap);
+  const int32_t slot = mcx_core_find(&front->core, mcx_handle_bits(context) | front->reset_veto);
+  return mcx_core_is_pristine(&front->core, slot) &&
+         front->core.contexts[slot].client[MCX_CLIENT_CALLBACKS] == 0;
+}
+
 static inline void *mcx_alloc(mcx_heap *heap, mcx_context context, size_t size)
 {
-  return mcx_alloc_slow(heap, context, size);
+  void *const chunk = mcx_try_alloc(heap, context, size);
+  return MCX_USUALLY(chunk != NULL) ? chunk : mcx_alloc_slow(heap, context, size);
 }
+
 static inline mcx_status mcx_free(mcx_heap *heap, void *chunk)
 {
-  return mcx_free_slow(heap, chunk);
+  return MCX_USUALLY(mcx_try_free(heap, chunk)) ? MCX_OK : mcx_free_slow(heap, chunk);
 }
+
 static inline mcx_status mcx_reset(mcx_heap *heap, mcx_context context)
 {
-  return mcx_reset_slow(heap, context);
+  return mcx_try_reset(heap, context) ? MCX_OK : mcx_reset_slow(heap, context);
 }
+
 static inline unsigned mcx_callback_depth(const mcx_heap *heap)
 {
   return ((const struct mcx_heap_front *)(const void *)heap)->callback_depth;

@@ -187,7 +187,7 @@ MCX_EXPORT mcx_status mcx_set_parent(mcx_heap *heap, mcx_context context, mcx_co
 
 /*
  * Labels a context in statistics. `ident` is not copied, and NULL clears it. One that lies in the
- * context's own memory is cleared by the next reset. O(1).
+ * context's own memory is cleared by the next reset, and one in a freed chunk reads as NULL. O(1).
  */
 MCX_EXPORT mcx_status mcx_set_ident(mcx_heap *heap, mcx_context context, const char *ident);
 
@@ -210,7 +210,7 @@ MCX_EXPORT mcx_status mcx_set_zero_on_free(mcx_heap *heap, mcx_context context, 
 
 #define MCX_MAX_ALLOC ((size_t)0x3fffffff)
 #define MCX_MAX_HUGE_ALLOC (SIZE_MAX / 2)
-#define MCX_MAX_ALIGNMENT ((size_t)64 << 20)
+#define MCX_MAX_ALLOC_ALIGNMENT ((size_t)64 << 20)
 
 /* Flags. Other bits are ignored. */
 #define MCX_ALLOC_HUGE 0x01 /* sizes up to MCX_MAX_HUGE_ALLOC, not MCX_MAX_ALLOC */
@@ -231,7 +231,7 @@ MCX_EXPORT MCX_MUST_USE MCX_SIZED_BY(3, 4) void *mcx_alloc_array(mcx_heap *heap,
                                                                  mcx_context context, size_t count,
                                                                  size_t size, int flags);
 /*
- * `alignment` is 0 or a power of two up to MCX_MAX_ALIGNMENT. Above 8, size + alignment must be
+ * `alignment` is 0 or a power of two up to MCX_MAX_ALLOC_ALIGNMENT. Above 8, size + alignment must be
  * within the size limit, and a Slab refuses.
  */
 MCX_EXPORT MCX_MUST_USE MCX_SIZED_BY(3) void *mcx_alloc_aligned(mcx_heap *heap, mcx_context context,
@@ -368,6 +368,7 @@ typedef struct mcx_context_info {
   const char *name;
   const char *ident; /* or NULL */
   mcx_kind kind;
+  size_t chunk_size;  /* a Slab's, else 0 */
   mcx_context parent; /* each link may be NULL */
   mcx_context first_child;
   mcx_context next_sibling;
@@ -377,7 +378,7 @@ typedef struct mcx_context_info {
   bool allowed_in_critical;
 } mcx_context_info;
 
-/* O(1). */
+/* O(1), or O(block) to vouch for an ident that lies in the heap. */
 MCX_EXPORT mcx_status mcx_describe(mcx_heap *heap, mcx_context context, mcx_context_info *info);
 
 /* "AllocSet", "Generation", "Slab", "Bump", or "unknown". O(1). */
@@ -425,11 +426,14 @@ MCX_EXPORT mcx_status mcx_write_stats(mcx_heap *heap, mcx_context context,
                                       const mcx_stats_options *options, mcx_writer writer,
                                       void *arg);
 
-/* A JSON array with an object per context, parents first, linked by "id" and "parent". */
+/* A JSON array of the rows of mcx_rows_begin(), linked by "id" and "parent". */
 MCX_EXPORT mcx_status mcx_write_json(mcx_heap *heap, mcx_context context, mcx_writer writer,
                                      void *arg);
 
-/* Folded stacks for a flame graph: "top;child;grandchild BYTES" for each context. */
+/*
+ * Folded stacks for a flame graph: "top;child;grandchild BYTES" for each context. One at level 128
+ * stands for its whole subtree.
+ */
 MCX_EXPORT mcx_status mcx_write_folded(mcx_heap *heap, mcx_context context, mcx_writer writer,
                                        void *arg);
 
@@ -474,13 +478,13 @@ MCX_EXPORT mcx_status mcx_rows_path(const mcx_rows *rows, const mcx_row *row, ui
 /* ---- Recording ---- */
 
 /*
- * Writes the heap's contexts, then every later call that succeeds, in the trace format. The writer
+ * Writes what the heap holds, then every later call that succeeds, in the trace format. The writer
  * must not use this heap. Fails with MCX_UNSUPPORTED in a build without MCX_RECORDING,
- * MCX_BAD_ARGUMENT, or MCX_BUSY if already recording. O(contexts).
+ * MCX_BAD_ARGUMENT, or MCX_BUSY if already recording. O(heap).
  */
 MCX_EXPORT mcx_status mcx_record_start(mcx_heap *heap, mcx_writer writer, void *arg);
 
-/* Fails with MCX_WRITE_FAILED if the trace is cut short, and stops all the same. O(heap). */
+/* Fails with MCX_WRITE_FAILED if the trace is cut short, and stops all the same. O(1). */
 MCX_EXPORT mcx_status mcx_record_stop(mcx_heap *heap);
 
 #ifdef __cplusplus

@@ -1,0 +1,231 @@
+/* The part of the heap check that looks at pages, blocks and chunks. */
+#include "src/api/audit.h"
+
+#define BAD_FREELIST "a freelist is corrupt, probably from a write after free"
+
+/* The first marked word from `word` on, or `end`. Most words have no mark, so it takes 8 at once. */
+static int64_t next_marked(const struct mcx_core *core, int64_t word, int64_t end)
+{
+  for (uint64_t eight = 0; word + 8 <= end; word += 8) {
+    memcpy(&eight, core->marks + word, sizeof eight);
+    if (eight != 0)
+      break;
+  }
+  while (word < end && core->marks[word] == MCX_MARK_NONE)
+    word++;
+  return word;
+}
+
+static void expect_unmarked(struct mcx_audit *audit, int64_t from, int64_t to)
+{
+  mcx_expect(audit, next_marked(audit->core, from, to) >= to, "a mark lies outside any chunk");
+}
+
+/* Returns the pages that may be resident. Only they can have been marked since the last trim. */
+static uint32_t audit_free_run(struct mcx_audit *audit, int32_t run, int32_t end)
+{
+  const struct mcx_core_note *const note = &audit->core->notes[run];
+  if (note->dirty_from >= note->dirty_to)
+    return 0;
+  mcx_expect(audit, (note->dirty_from >= (uint32_t)run) & (note->dirty_to <= (uint32_t)end),
+             "a free run's resident pages lie outside it");
+  expect_unmarked(audit, mcx_core_first_word((int32_t)mcx_min(note->dirty_from, (uint32_t)end)),
+                  mcx_core_first_word((int32_t)mcx_min(note->dirty_to, (uint32_t)end)));
+  return note->dirty_to - note->dirty_from;
+}
+
+/* Steps along a chain of notes, where `before` led to `run`. Returns whether there is a run. */
+static bool chain_has(struct mcx_audit *audit, uint32_t before, uint32_t run)
+{
+  return run != 0 &&
+         mcx_expect(audit, run < audit->core->page_count, "a chain leaves the heap") &
+             mcx_expect(audit, audit->core->notes[run % audit->core->page_count].prev == before,
+                        "a chain's links disagree");
+}
+
+static void audit_bins(struct mcx_audit *audit, size_t free_runs)
+{
+  const struct mcx_core *const core = audit->core;
+  size_t smaller_bins_reach = 0, reach = 0;
+  for (uint32_t bin = 0; bin < MCX_BINS; bin++) {
+    const uint32_t head = core->hint.bins[bin];
+    mcx_expect(audit, (core->hint.stocked[bin / 32] >> bin % 32 & 1) == (head != 0),
+               "a bin's bit is wrong");
+    for (uint32_t before = 0, run = head; chain_has(audit, before, run);
+         before = run, run = core->notes[run].next) {
+      const size_t pages = (size_t)core->runs[run].pages;
+      mcx_expect(audit, (core->runs[run].owner == 0) & (pages > smaller_bins_reach),
+                 "a bin holds a run that is not free or not of its size");
+      reach = mcx_max(reach, pages);
+      free_runs--;
+    }
+    smaller_bins_reach = reach;
+  }
+  mcx_expect(audit, free_runs == 0, "a free run is in no bin");
+}
+
+void mcx_audit_pages(struct mcx_audit *audit)
+{
+  const struct mcx_core *const core = audit->core;
+  int64_t free_pages = 0;
+  size_t free_runs = 0;
+  uint32_t dirty_pages = 0;
+  int32_t before = 0, run = 1;
+  while (mcx_expect(audit, core->notes[run].before == (uint32_t)before, "runs are out of order") &
+         (run < core->page_count)) {
+    const int64_t pages = core->runs[run].pages;
+    const int32_t end = (int32_t)mcx_min((size_t)(run + pages), (size_t)core->page_count);
+    mcx_expect(audit, (pages > 0) & (run + pages == end), "runs do not tile the arena");
+    int32_t inner_runs = 0;
+    for (int32_t page = run + 1; page < end; page++)
+      inner_runs |= core->runs[page].pages | core->runs[page].owner;
+    mcx_expect(audit, inner_runs == 0, "runs overlap");
+    if (core->runs[run].owner != 0) {
+      audit->blocks++;
+    } else {
+      mcx_expect(audit, (before == 0) | (core->runs[before].owner != 0),
+                 "free runs are not merged");
+      mcx_expect(audit, core->heads[core->slab_lists + run] == 0, "a free run has a freelist");
+      dirty_pages += audit_free_run(audit, run, end);
+      free_pages += pages;
+      free_runs++;
+    }
+    before = run;
+    run = end;
+  }
+  mcx_expect(audit, free_pages == core->contexts[0].held, "the count of free pages is wrong");
+  mcx_expect(audit, dirty_pages == core->hint.dirty_pages, "the count of resident pages is wrong");
+  audit_bins(audit, free_runs);
+}
+
+/* The list must have `length` chunks, each with this mark, and in `block` unless that is 0. */
+static void audit_freelist(struct mcx_audit *audit, int64_t list, int mark, int32_t block,
+                           size_t length)
+{
+  const struct mcx_core *const core = audit->core;
+  int64_t word = (int64_t)core->heads[list];
+  for (; length > 0 && mcx_core_mark(core, word) == mark; length--) {
+    mcx_expect(audit,
+               (mcx_core_owner_at(core, word) == audit->slot) &
+                   ((block == 0) | (mcx_core_block_at(core, word) == block)),
+               BAD_FREELIST);
+    mcx_tool_look_away();
+    word = (int64_t)mcx_core_read_link(&core->arena[word]);
+    mcx_tool_look_back();
+  }
+  mcx_expect(audit, (length == 0) & (word == 0), BAD_FREELIST);
+}
+
+struct chunk_counts {
+  size_t live, free_slots;      /* of one block */
+  size_t free_set[MCX_CLASSES]; /* of the context */
+  size_t slab_blocks_with_room;
+};
+
+/* The least that a chunk with this mark takes up in such a context, or 0 if it has no place there. */
+static int64_t words_for_mark(const struct mcx_core_context *node, int mark)
+{
+  if (mark >= MCX_MARK_LIVE_SOLE)
+    return 2 * (int64_t)((node->kind == MCX_ALLOCSET) | (node->kind == MCX_GENERATION));
+  if (mark >= MCX_MARK_LIVE_CUT || mark == MCX_MARK_SPENT)
+    return 2 * (int64_t)(node->kind == MCX_GENERATION);
+  if (mark >= MCX_MARK_LIVE_SLOT || mark < MCX_MARK_FREE_SET)
+    return mcx_core_words_for((uint64_t)node->chunk_limit) * (node->kind == MCX_SLAB);
+  return mcx_core_class_words(mark % MCX_CLASSES) * (node->kind == MCX_ALLOCSET);
+}
+
+static void audit_marks(struct mcx_audit *audit, int32_t block, struct chunk_counts *counts)
+{
+  const struct mcx_core *const core = audit->core;
+  const struct mcx_core_context *const node = &core->contexts[audit->slot];
+  const int64_t end = mcx_carved_end(audit->heap, block);
+  int64_t reached = mcx_core_first_word(block);
+  counts->live = counts->free_slots = 0;
+  for (int64_t word = next_marked(core, reached, end); word < end;
+       word = next_marked(core, word + 1, end)) {
+    const int mark = core->marks[word];
+    const int64_t words = words_for_mark(node, mark);
+    mcx_expect(audit, (words > 0) & (word >= reached) & ((word % 2 == 0) | (words == 1)),
+               "a chunk overlaps another, is misaligned or is of another kind");
+    reached = word + words;
+    counts->live += mark >= MCX_MARK_LIVE_SET;
+    counts->free_slots += mark == MCX_MARK_FREE_SLOT;
+    counts->free_set[mark % MCX_CLASSES] += mark - mark % MCX_CLASSES == MCX_MARK_FREE_SET;
+  }
+  mcx_expect(audit, reached <= core->runs[block].fill, "a chunk passes the end of its block");
+  expect_unmarked(audit, end, core->runs[block].fence);
+}
+
+static void audit_block(struct mcx_audit *audit, int32_t block, struct chunk_counts *counts)
+{
+  const struct mcx_core *const core = audit->core;
+  const struct mcx_core_context *const node = &core->contexts[audit->slot];
+  const struct mcx_core_run *const run = &core->runs[block];
+  const struct mcx_core_note *const note = &core->notes[block];
+  const int64_t start = mcx_core_first_word(block), end = mcx_core_first_word(block + run->pages);
+  mcx_expect(audit,
+             (start <= run->fill) & (run->fill <= end) & (start < run->fence) & (run->fence <= end),
+             "a block's bounds lie outside it");
+  for (int32_t page = block; (mcx_core_first_word(page) < run->fence) & !audit->fault; page++)
+    mcx_expect(audit,
+               (core->stamps[page].block == block) & (core->stamps[page].owner == audit->slot),
+               "a page does not name its block");
+  audit_marks(audit, block, counts);
+  if (node->kind == MCX_GENERATION || node->kind == MCX_SLAB)
+    mcx_expect(audit, note->live == counts->live, "a block's count of live chunks is wrong");
+  if (node->kind == MCX_SLAB) {
+    const int64_t untouched = (end - run->fill) / mcx_core_words_for((uint64_t)node->chunk_limit);
+    audit_freelist(audit, core->slab_lists + block, MCX_MARK_FREE_SLOT, block, counts->free_slots);
+    mcx_expect(audit, note->vacant == counts->free_slots + (size_t)untouched,
+               "a block's count of vacant slots is wrong");
+    counts->slab_blocks_with_room += note->vacant != 0;
+  }
+}
+
+static void audit_shelves(struct mcx_audit *audit, size_t blocks_with_room)
+{
+  const struct mcx_core *const core = audit->core;
+  const struct mcx_core_policy *const policy = &core->policies[audit->slot];
+  uint32_t empty_blocks = 0;
+  for (uint32_t shelf = 0; shelf < MCX_SHELVES; shelf++) {
+    mcx_expect(audit, (policy->stocked >> shelf & 1) == (policy->shelves[shelf] != 0),
+               "a shelf's bit is wrong");
+    for (uint32_t before = 0, block = policy->shelves[shelf]; chain_has(audit, before, block);
+         before = block, block = core->notes[block].next) {
+      mcx_expect(audit,
+                 (core->runs[block].owner == audit->slot) & (core->notes[block].shelf == shelf),
+                 "a shelf holds a stray block");
+      empty_blocks += core->notes[block].live == 0;
+      blocks_with_room--;
+    }
+  }
+  mcx_expect(audit, (blocks_with_room == 0) & (empty_blocks == policy->empty_blocks),
+             "a Slab block is missing from its shelf");
+}
+
+void mcx_audit_blocks(struct mcx_audit *audit)
+{
+  const struct mcx_core *const core = audit->core;
+  const int32_t slot = audit->slot;
+  const struct mcx_core_context *const node = &core->contexts[slot];
+  struct chunk_counts counts = {0};
+  int64_t pages = 0;
+  int32_t last = 0;
+  for (int32_t block = node->first_block; (block != 0) & !audit->fault;
+       last = block, block = core->runs[block].next) {
+    mcx_expect(audit, (core->runs[block].owner == slot) & (core->runs[block].prev == last),
+               "a list of blocks is broken");
+    audit_block(audit, block, &counts);
+    pages += core->runs[block].pages;
+    audit->blocks--;
+  }
+  mcx_expect(audit, pages == node->held, "a context's count of pages is wrong");
+  if (node->kind == MCX_SLAB)
+    audit_shelves(audit, counts.slab_blocks_with_room);
+  else if (node->kind != MCX_CORE_UNUSED)
+    mcx_expect(audit, (node->keeper == last) & (core->runs[node->current].owner == slot),
+               "a context's keeper or current block is not its own");
+  for (int k = 0; k < MCX_CLASSES; k++)
+    audit_freelist(audit, (int64_t)slot * MCX_CLASSES + k, MCX_MARK_FREE_SET + k, 0,
+                   counts.free_set[k]);
+}
