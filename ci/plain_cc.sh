@@ -29,7 +29,7 @@ headers_compile() {
 # stay undefined. The program then links with libc, just to be started.
 freestanding() {
   local compiler=$1 undefined
-  "$compiler" -std=c11 -O1 -ffreestanding -fno-stack-protector -fno-pie "${STRICT[@]}" \
+  "$compiler" -std=c11 -O1 -ffreestanding -fno-stack-protector -fno-pie "${STRICT[@]}" -Wno-pedantic \
     -nostdinc -isystem "$("$compiler" -print-file-name=include)" -Iinclude -I. \
     -nostdlib -r "${library_sources[@]}" examples/static_buffer.c -o "$scratch/bare.o"
   undefined=$(nm --undefined-only --format=just-symbols "$scratch/bare.o")

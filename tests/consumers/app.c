@@ -5,13 +5,13 @@
 #include <string.h>
 
 static const char options[] = ""
-#ifdef MCX_CHECKING
+#if MCX_CHECKING
                               " checking"
 #endif
-#ifdef MCX_RECORDING
+#if MCX_RECORDING
                               " recording"
 #endif
-#ifdef MCX_VALGRIND
+#if MCX_VALGRIND
                               " valgrind"
 #endif
     ;
