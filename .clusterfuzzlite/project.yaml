@@ -1,0 +1,8 @@
+language: c
+fuzzing_engines:
+  - libfuzzer
+  - afl
+# MemorySanitizer would need an instrumented zlib.
+sanitizers:
+  - address
+  - undefined

@@ -1,0 +1,193 @@
+/*
+ * The reference model: what the headers promise, in flat arrays and linear searches. It includes
+ * nothing of the library. Handles and addresses are opaque values that the library once returned.
+ */
+#ifndef FUZZ_MODEL_MODEL_H
+#define FUZZ_MODEL_MODEL_H
+
+#include "fuzz/model/call.h"
+
+enum {
+  PAGE = 1024,
+  MAX_CONTEXTS = 160,
+  MAX_CHUNKS = 600,
+  MAX_CALLBACK_DEPTH = 16,
+  CALLBACK_SLACK = 1000,
+  SIZE_CLASSES = 11,
+  REMEMBERED = 16
+};
+#define MAX_ALLOC ((size_t)0x3fffffff)
+#define MAX_HUGE_ALLOC (SIZE_MAX / 2)
+#define MAX_ALIGNMENT ((size_t)64 << 20)
+
+/* What policy.c remembers of a context since its last reset. */
+struct policy_state {
+  size_t next_block; /* 0 if unknown */
+  bool has_short_block;
+  unsigned char *bump_next;
+  unsigned char *freed[SIZE_CLASSES][4]; /* the tops of the free lists, last freed first */
+};
+
+struct context {
+  bool live;
+  unsigned number; /* for people: c1, c2, ... */
+  void *handle;
+  enum kind kind;
+  const char *name, *ident;
+  bool ident_is_inside;
+  struct context *parent;
+  unsigned long attached_at;     /* Siblings go newest first. */
+  size_t first_block, max_block; /* A Slab's two are equal. */
+  size_t slab_chunk;
+  bool pinned, zero_on_free, allowed_in_critical, tracked;
+  size_t limit, peak;
+  size_t keeper, held;
+  size_t chunk_count;
+  struct policy_state policy;
+};
+
+struct chunk {
+  unsigned number; /* for people: p1, p2, ... */
+  unsigned char *address;
+  size_t size, alignment, space;
+  bool was_resized;
+  struct context *owner;
+  unsigned char *bytes; /* what the chunk must hold */
+};
+
+struct callback {
+  struct context *context; /* NULL unless it is registered */
+  unsigned long registered_at;
+};
+
+/* A reset, delete or shutdown that is under way. */
+struct clearing {
+  enum op_code code;
+  struct context *root;
+  struct context *target; /* the context whose callbacks run, and which is then cleared */
+  bool is_in_callbacks;   /* of the target */
+  size_t started, allowance;
+  unsigned long began_at;
+  enum outcome outcome;
+};
+
+struct span {
+  unsigned char *address;
+  size_t size;
+};
+
+struct model {
+  bool is_postgres15; /* It resets children before parents, and counts bytes its own way. */
+  bool has_red_zones; /* They shift every size, so the policies are not checked. */
+  bool is_checking;   /* Freed memory is wiped and held back, and overruns are reported. */
+  bool is_damaged;    /* Something was written outside the live chunks. */
+  size_t max_contexts;
+  unsigned long clock;
+  unsigned contexts_made, chunks_made;
+  unsigned long deletes_and_moves;
+
+  struct context contexts[MAX_CONTEXTS];
+  size_t contexts_used; /* No live context lies beyond. */
+  struct context *top, *error, *current;
+  size_t critical_depth;
+
+  struct chunk chunks[MAX_CHUNKS]; /* oldest first */
+  size_t chunk_count;
+
+  struct callback callbacks[MAX_CALLBACKS];
+  struct clearing clearings[MAX_CALLBACK_DEPTH + 1];
+  size_t depth;
+
+  /* Recent deaths, for stale arguments, and the secrets that must have been zeroed by now. */
+  void *dead_handles[REMEMBERED];
+  struct span dead_chunks[REMEMBERED];
+  size_t handles_died, chunks_died;
+  struct span secrets[MAX_CHUNKS];
+  size_t secret_count;
+};
+
+extern struct model model;
+
+#define FOR_EACH_CONTEXT(c)                                                                        \
+  for (struct context * (c) = model_next_live(NULL); (c) != NULL; (c) = model_next_live(c))
+#define FOR_EACH_CHUNK(c)                                                                          \
+  for (struct chunk * (c) = model.chunks; (c) < model.chunks + model.chunk_count; (c)++)
+
+/* ---- state.c ---- */
+
+void model_forget_everything(void);
+struct context *model_next_live(struct context *after);
+struct context *model_context(const void *handle);
+struct chunk *model_chunk(const void *address);
+size_t model_context_count(void);
+size_t model_callback_count(void);
+
+/* A context is within itself. */
+bool model_is_within(const struct context *context, const struct context *root);
+struct context *model_first_child(const struct context *parent);
+struct context *model_next_sibling(const struct context *context);
+struct context *model_next_in_preorder(const struct context *context, const struct context *root);
+size_t model_subtree_held(const struct context *root);
+
+struct context *model_add_context(void *handle, enum kind kind, struct context *parent,
+                                  const char *name);
+struct chunk *model_add_chunk(struct context *owner, void *address, size_t size, size_t alignment);
+void model_remove_chunk(struct chunk *chunk);
+void model_empty_context(struct context *context);
+void model_remove_context(struct context *context);
+void model_set_held(struct context *context, size_t held);
+void model_raise_peaks(void);
+
+/* ---- predict.c ---- */
+
+struct expectation {
+  outcome_set refusals; /* If there are any, the call must fail with one of them. */
+  outcome_set excuses;  /* Otherwise it succeeds, or fails with one of these. */
+  size_t block_needed;  /* NO_MEMORY needs a heap with no free run this long. 0: never. */
+};
+
+struct expectation model_predict(const struct call *call);
+
+/* The bytes that a call asks for. Products that wrap give SIZE_MAX. */
+size_t model_request(const struct call *call);
+size_t model_round_to_pages(size_t bytes);
+
+/* ---- clearing.c ---- */
+
+outcome_set model_refuses_clearing(enum op_code code, const struct context *root);
+bool model_is_busy(const struct context *context);
+bool model_is_doomed(const struct context *context);
+bool model_is_endless(void);
+void model_begin_clearing(enum op_code code, struct context *root);
+
+/* The library has started this callback. Clears what comes before it, and checks its turn. */
+void model_start_callback(int record);
+
+/* The library has returned. Clears the rest, and gives the outcome that it must have had. */
+enum outcome model_end_clearing(void);
+
+/* An error has landed in a handler that was set up at this depth, with this current context. */
+void model_catch(size_t depth, void *current);
+
+/* ---- apply.c ---- */
+
+/* Makes a successful call's change. New chunks are filled with a pattern, there and here. */
+void model_apply(const struct call *call, const struct result *result);
+
+/* ---- policy.c ---- */
+
+/* Given a context's figures after a call, checks how its kind is documented to behave. */
+void policy_after_create(struct context *context, const struct call *call, size_t held,
+                         bool was_squeezed);
+void policy_after_alloc(const struct chunk *chunk, size_t held, bool was_squeezed);
+void policy_after_free(const struct chunk *chunk, const struct context_view *owner);
+void policy_after_resize(const struct chunk *before, const struct chunk *after, size_t held);
+void policy_after_reset(struct context *context);
+
+/* ---- reports.c ---- */
+
+void model_check_report(const struct call *call, const char *text);
+void model_check_row(const struct call *call, const struct row_view *row, size_t index);
+size_t model_subtree_size(const struct context *root);
+
+#endif

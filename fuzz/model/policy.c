@@ -1,0 +1,185 @@
+/*
+ * What each kind promises about blocks and addresses, beyond being correct. Red zones shift every
+ * size, and damage can cut a freelist short, so most of this holds only without them.
+ */
+#include <string.h>
+
+#include "fuzz/mismatch.h"
+#include "fuzz/model/model.h"
+
+enum { LARGEST_CLASS = 8192, MOST_EMPTY_SLAB_BLOCKS = 10, STACK = 4 };
+
+static bool is_exact(void)
+{
+  return !model.has_red_zones && !model.is_damaged;
+}
+
+static size_t round_to_16(size_t size)
+{
+  return size == 0 ? 16 : (size + 15) / 16 * 16;
+}
+
+/* Larger requests get a block of their own. */
+static size_t chunk_limit(const struct context *context)
+{
+  if (context->kind != ALLOCSET)
+    return context->max_block / 16;
+  size_t limit = LARGEST_CLASS;
+  while (limit + 8 > (context->max_block - 40) / 4) /* as if with PostgreSQL's headers */
+    limit /= 2;
+  return limit;
+}
+
+static size_t class_of(size_t size)
+{
+  size_t size_class = 0;
+  while ((size_t)8 << size_class < size)
+    size_class++;
+  return size_class;
+}
+
+static bool is_limited(const struct context *context)
+{
+  while (context != NULL && context->limit == 0)
+    context = context->parent;
+  return context != NULL;
+}
+
+void policy_after_reset(struct context *context)
+{
+  context->policy = (struct policy_state){.next_block = model_round_to_pages(context->first_block)};
+}
+
+void policy_after_create(struct context *context, const struct call *call, size_t held,
+                         bool was_squeezed)
+{
+  const size_t keeper = context->kind == SLAB ? 0 : call->size != 0 ? call->size : call->other;
+  const bool may_shrink = call->size == 0 && (was_squeezed || is_limited(context));
+  REQUIRE(held == model_round_to_pages(keeper) || (may_shrink && held < keeper),
+          "c%u starts with %zu bytes, not %zu", context->number, held, keeper);
+  context->keeper = held;
+  policy_after_reset(context);
+}
+
+/* Shared blocks double up to the largest size, unless there is no room for that. */
+static void check_new_block(struct context *context, size_t space, size_t added, bool was_squeezed)
+{
+  struct policy_state *const policy = &context->policy;
+  const size_t max_block = model_round_to_pages(context->max_block);
+  size_t block = policy->next_block;
+  for (block = block < space && context->kind != ALLOCSET ? PAGE : block; block < space;)
+    block *= 2;
+  REQUIRE(added <= block, "c%u took a block of %zu bytes, not %zu", context->number, added, block);
+  REQUIRE(added == block || was_squeezed || is_limited(context),
+          "c%u took a block of only %zu bytes, not %zu", context->number, added, block);
+  policy->next_block = 2 * policy->next_block < max_block ? 2 * policy->next_block : max_block;
+}
+
+static void check_last_freed_first(const struct chunk *chunk)
+{
+  unsigned char **const freed = chunk->owner->policy.freed[class_of(chunk->size)];
+  REQUIRE(chunk->space == (size_t)8 << class_of(chunk->size), "p%u is in a class of %zu bytes",
+          chunk->number, chunk->space);
+  REQUIRE(freed[0] == NULL || freed[0] == chunk->address, "p%u is not the chunk freed last",
+          chunk->number);
+  memmove(freed, freed + 1, (STACK - 1) * sizeof *freed);
+  freed[STACK - 1] = NULL;
+}
+
+static void check_slab_growth(const struct chunk *chunk, size_t added, bool was_squeezed)
+{
+  struct context *const slab = chunk->owner;
+  const size_t block = model_round_to_pages(slab->first_block);
+  const size_t slots = slab->held / block * (block / round_to_16(slab->slab_chunk));
+  slab->policy.has_short_block |= added > 0 && added < block && (was_squeezed || is_limited(slab));
+  REQUIRE(slab->policy.has_short_block || added == (slab->chunk_count > slots ? block : 0),
+          "c%u took %zu bytes for chunk %zu, with room for %zu", slab->number, added,
+          slab->chunk_count, slots);
+}
+
+static void check_placement(const struct chunk *chunk, size_t added)
+{
+  struct policy_state *const policy = &chunk->owner->policy;
+  if (chunk->owner->kind == ALLOCSET) {
+    check_last_freed_first(chunk);
+  } else if (chunk->owner->kind == BUMP) {
+    REQUIRE(added > 0 || policy->bump_next == NULL || policy->bump_next == chunk->address,
+            "p%u does not follow the Bump chunk before it", chunk->number);
+    policy->bump_next = chunk->address + round_to_16(chunk->size);
+  } else {
+    REQUIRE(chunk->space == round_to_16(chunk->size), "p%u takes %zu bytes", chunk->number,
+            chunk->space);
+  }
+}
+
+/* After something that these checks cannot follow, they start afresh. */
+static void lose_track(struct context *context, bool grew)
+{
+  const size_t next_block = grew ? 0 : context->policy.next_block;
+  context->policy = (struct policy_state){.next_block = next_block};
+}
+
+void policy_after_alloc(const struct chunk *chunk, size_t held, bool was_squeezed)
+{
+  struct context *const context = chunk->owner;
+  const size_t added = held - context->held;
+  if (!is_exact())
+    return;
+  if (context->kind == SLAB) {
+    check_slab_growth(chunk, added, was_squeezed);
+  } else if (chunk->alignment > 8) {
+    lose_track(context, added != 0);
+  } else if (chunk->size > chunk_limit(context)) {
+    REQUIRE(added == model_round_to_pages(chunk->size), "p%u got a block of %zu bytes",
+            chunk->number, added);
+  } else {
+    check_placement(chunk, added);
+    if (added != 0 && context->policy.next_block != 0)
+      check_new_block(context, chunk->space, added, was_squeezed);
+    if (added != 0) /* The old block's tail has joined the lists. */
+      memset(context->policy.freed, 0, sizeof context->policy.freed);
+  }
+}
+
+static void after_allocset_free(const struct chunk *chunk, size_t released)
+{
+  if (chunk->alignment > 8 || chunk->was_resized) {
+    lose_track(chunk->owner, false);
+  } else if (chunk->size > chunk_limit(chunk->owner)) {
+    REQUIRE(released == model_round_to_pages(chunk->size), "freeing p%u released %zu bytes",
+            chunk->number, released);
+  } else {
+    unsigned char **const freed = chunk->owner->policy.freed[class_of(chunk->size)];
+    REQUIRE(released == 0, "freeing p%u released a shared block", chunk->number);
+    memmove(freed + 1, freed, (STACK - 1) * sizeof *freed);
+    freed[0] = chunk->address;
+  }
+}
+
+void policy_after_free(const struct chunk *chunk, const struct context_view *owner)
+{
+  const struct context *const context = chunk->owner;
+  REQUIRE(owner->held <= context->held, "freeing p%u took memory", chunk->number);
+  if (!is_exact())
+    return;
+  if (context->kind == ALLOCSET) {
+    after_allocset_free(chunk, context->held - owner->held);
+  } else if (context->kind == SLAB) {
+    const size_t blocks = owner->held / model_round_to_pages(context->first_block);
+    REQUIRE(blocks <= context->chunk_count + MOST_EMPTY_SLAB_BLOCKS, "c%u keeps %zu blocks",
+            context->number, blocks);
+  } else { /* The keeper, the current block and one spare may be empty. */
+    REQUIRE(owner->blocks <= context->chunk_count + 3, "c%u keeps %zu blocks for %zu chunks",
+            context->number, owner->blocks, context->chunk_count);
+  }
+}
+
+void policy_after_resize(const struct chunk *before, const struct chunk *after, size_t held)
+{
+  if (is_exact() && before->alignment <= 8 && after->size <= before->space) {
+    REQUIRE(after->address == before->address, "p%u moved, though its new size fits",
+            before->number);
+  }
+  if (after->address != before->address || held != after->owner->held)
+    lose_track(after->owner, true);
+}

@@ -1,0 +1,348 @@
+/* Makes one call on the face and on the model, and judges its outcome. */
+#include <string.h>
+
+#include "fuzz/session/internal.h"
+
+/* Each level of callbacks can hold a report and the reset that its writer makes. */
+enum { MOST_PENDING = 4 * MAX_CALLBACK_DEPTH };
+
+/* A call that the library has not yet returned from. */
+struct pending {
+  struct call call;
+  struct expectation expected;
+  struct range body;
+  struct kernel kernel_before;
+  bool is_clearing;
+  size_t writes;
+  unsigned long calls_before, deletes_and_moves_before, walks_before;
+};
+
+static struct {
+  struct pending pending[MOST_PENDING];
+  size_t count;
+  unsigned handlers; /* that an error may travel to */
+  bool is_in_writer;
+  unsigned long walks;
+  struct {
+    struct range body;
+    bool registers_again;
+  } scripts[MAX_CALLBACKS];
+} calls;
+
+void forget_calls(void)
+{
+  calls.count = 0;
+  calls.handlers = 0;
+  calls.is_in_writer = false;
+}
+
+static struct pending *innermost(void)
+{
+  CHECK(calls.count > 0);
+  return &calls.pending[calls.count - 1];
+}
+
+static bool clears(enum op_code code)
+{
+  return (code >= OP_RESET && code <= OP_DELETE_CHILDREN) || code == OP_SHUTDOWN;
+}
+
+static bool reports(enum op_code code)
+{
+  return code >= OP_WRITE_STATS && code <= OP_WALK_ROWS;
+}
+
+static bool walks(enum op_code code)
+{
+  return code == OP_WALK_ROWS || code == OP_WRITE_JSON;
+}
+
+static bool may_lack_memory(const struct pending *pending)
+{
+  const size_t needed = pending->expected.block_needed;
+  if (needed == 0 || session.face->heap == NULL)
+    return false;
+  if (kernel.refusals > pending->kernel_before.refusals)
+    return true;
+  return needed != SIZE_MAX && may_be_short_of(needed);
+}
+
+static outcome_set tolerated_failures(const struct pending *pending)
+{
+  outcome_set failures = pending->expected.refusals;
+  if (failures == 0)
+    failures = pending->expected.excuses | (may_lack_memory(pending) ? ONLY(NO_MEMORY) : 0);
+  if (model.is_damaged)
+    failures |= ONLY(CORRUPT) | (model.is_checking ? ONLY(OVERRUN) : 0);
+  if (reports(pending->call.code) && pending->expected.refusals == 0) {
+    if (model.deletes_and_moves != pending->deletes_and_moves_before ||
+        calls.walks > pending->walks_before + walks(pending->call.code))
+      failures |= ONLY(BUSY);
+  }
+  return failures;
+}
+
+static const char *first_outcome(outcome_set outcomes)
+{
+  for (unsigned outcome = 0; outcome < OUTCOME_COUNT; outcome++) {
+    if ((outcomes & ONLY(outcome)) != 0)
+      return outcome_name((enum outcome)outcome);
+  }
+  return outcome_name(SUCCESS);
+}
+
+static void settle_clearing(struct pending *pending, enum outcome outcome)
+{
+  if (model.is_damaged && (outcome == CORRUPT || outcome == OVERRUN)) {
+    session.is_over = true; /* It stopped at the damage, and the model cannot know where. */
+    return;
+  }
+  const enum outcome expected = model_end_clearing();
+  REQUIRE(outcome == expected, "%s gave %s, not %s", op_name(pending->call.code),
+          outcome_name(outcome), outcome_name(expected));
+  if (pending->call.code == OP_SHUTDOWN)
+    note_heap_released();
+}
+
+static void settle_report(const struct pending *pending)
+{
+  const struct call *const call = &pending->call;
+  if (session_tally.calls != pending->calls_before)
+    return; /* Its subject changed while it was written. */
+  if (call->code == OP_WALK_ROWS)
+    CHECK(pending->writes == model_subtree_size(model_context(call->context)));
+  else if (captured_text() != NULL)
+    model_check_report(call, captured_text());
+}
+
+static void settle_success(const struct pending *pending, const struct result *result)
+{
+  const struct call *const call = &pending->call;
+  const struct chunk *const old = call->context == NULL ? model_chunk(call->pointer) : NULL;
+  const struct chunk before = old != NULL ? *old : (struct chunk){0};
+  const bool was_refused = kernel.refusals > pending->kernel_before.refusals;
+
+  if (returns_chunk(call->code) && session.face->heap != NULL) {
+    struct heap_view heap;
+    session.face->heap->view(&heap);
+    const uintptr_t offset = (uintptr_t)result->pointer - (uintptr_t)heap.arena;
+    REQUIRE(offset <= heap.committed && model_request(call) <= heap.committed - offset,
+            "a chunk of %zu bytes at %p lies outside the arena", model_request(call),
+            result->pointer);
+  }
+  model_apply(call, result);
+  if (returns_chunk(call->code))
+    session.work -= 8 * (long)model_request(call);
+
+  if (call->code <= OP_CREATE_BUMP)
+    observe_context(call, result->pointer, was_refused);
+  else if (call->code == OP_FREE)
+    observe_free(&before);
+  else if (returns_chunk(call->code))
+    observe_chunk(old != NULL ? &before : NULL, was_refused);
+  else if (call->code == OP_REGISTER)
+    calls.scripts[call->record].body = pending->body;
+  else if (call->code == OP_SET_RESERVE)
+    session.reserve = call->size;
+  else if (reports(call->code))
+    settle_report(pending);
+
+  if (call->code == OP_REGISTER)
+    calls.scripts[call->record].registers_again = call->on;
+}
+
+/* Within the reserve nothing goes back to the kernel, and a buffer never needs it. */
+static void check_kernel_use(const struct pending *pending)
+{
+  REQUIRE(!session.is_in_buffer || kernel.calls == pending->kernel_before.calls,
+          "a heap in a buffer called the kernel");
+  const size_t reserve =
+      pending->call.code == OP_SET_RESERVE ? pending->call.size : session.reserve;
+  if (pending->call.code != OP_TRIM && session_tally.calls == pending->calls_before &&
+      reserve >= kernel.committed)
+    REQUIRE(kernel.discards == pending->kernel_before.discards, "memory left within the reserve");
+}
+
+static void settle(enum outcome outcome, const struct result *result)
+{
+  struct pending *const pending = innermost();
+  const outcome_set refusals = pending->expected.refusals;
+  session_tally.errors += outcome != SUCCESS;
+  if (session.is_over)
+    return;
+  if (pending->call.code != OP_SHUTDOWN)
+    check_kernel_use(pending);
+
+  if (pending->is_clearing) {
+    settle_clearing(pending, outcome);
+  } else if (outcome == SUCCESS) {
+    REQUIRE(refusals == 0, "%s succeeded, and should give %s", op_name(pending->call.code),
+            first_outcome(refusals));
+    settle_success(pending, result);
+  } else {
+    REQUIRE((tolerated_failures(pending) & ONLY(outcome)) != 0, "%s gave %s, not %s",
+            op_name(pending->call.code), outcome_name(outcome), first_outcome(refusals));
+  }
+  if (model.is_checking && !session.is_over)
+    observe_quarantine();
+  print_outcome(&pending->call, outcome);
+  if (!session.is_over)
+    audit_secrets();
+}
+
+static void perform_innermost(void *unused)
+{
+  struct result result = {0};
+  (void)unused;
+  settle(session.face->perform(&innermost()->call, &result), &result);
+}
+
+void run_guarded(unsigned style, void (*body)(void *), void *argument)
+{
+  const struct face *const face = session.face;
+  const size_t count = calls.count;
+  const unsigned handlers = calls.handlers;
+  const unsigned tries = session.tries;
+  const unsigned loops = session.loops;
+  /* A reset that make_call() has just begun is inside the handler, not around it. */
+  const size_t depth = model.depth - (body == perform_innermost && innermost()->is_clearing);
+  void *const current = model.current->handle;
+
+  calls.handlers++;
+  const enum outcome caught = face->guard(style, body, argument);
+  calls.handlers = handlers;
+  if (caught == SUCCESS)
+    return;
+
+  REQUIRE(model.critical_depth == 0 || !face->throws, "an error in a critical section was caught");
+  settle(caught, &(struct result){0});
+  calls.count = count;
+  session.tries = tries;
+  session.loops = loops;
+  model_catch(depth, current);
+  if (face->is_postgres15) /* There a catch block starts in ErrorContext. */
+    (void)face->perform(&(struct call){OP_SWITCH_TO, .context = model.current->handle},
+                        &(struct result){0});
+}
+
+void judge_abort(void)
+{
+  const char *const text = captured_text();
+  REQUIRE(session.face != NULL && session.face->throws && (calls.count > 0 || model.is_damaged),
+          "the library aborted: %s", text);
+  const outcome_set failures = calls.count > 0 ? tolerated_failures(innermost()) : ONLY(CORRUPT);
+  const bool may_fail = failures != 0 || innermost()->is_clearing;
+  const bool must_abort = model.critical_depth > 0 || calls.handlers == 0;
+  REQUIRE((may_fail && must_abort) || model.is_damaged, "the library aborted: %s", text);
+  REQUIRE(text == NULL || strstr(text, "PANIC:") != NULL || strstr(text, "ERROR:") != NULL,
+          "the library aborted without a message");
+  print_line("-> abort");
+  if (model.depth == 0 && !model.is_damaged && !session.is_over)
+    audit_after_abort();
+  session.is_over = true;
+}
+
+static bool is_wanted(const struct call *call, const struct expectation *expected)
+{
+  const outcome_set ordinary = EXHAUSTION | ONLY(BAD_SIZE) | ONLY(RAISED);
+  if (calls.count == MOST_PENDING)
+    return false;
+  if (session.face->is_available != NULL)
+    return session.face->is_available(call);
+  if (session.rules->misuses)
+    return true;
+  if (model.critical_depth > 0 && session.face->throws && expected->refusals != 0)
+    return false;
+  return (expected->refusals & ~ordinary) == 0;
+}
+
+void make_call(const struct call *call, struct range body, bool unguarded)
+{
+  const struct expectation expected = model_predict(call);
+  if (!is_wanted(call, &expected))
+    return;
+  const bool may_go_uncaught =
+      session.rules->misuses && session.face->throws && !calls.is_in_writer;
+  const bool is_guarded = call->code == OP_RAISE
+                              ? calls.handlers == 0 && !(unguarded && may_go_uncaught)
+                              : !unguarded || (calls.handlers == 0 && !may_go_uncaught);
+
+  print_call(call);
+  capture_clear();
+  const size_t count = calls.count++;
+  calls.pending[count] =
+      (struct pending){.call = *call,
+                       .expected = expected,
+                       .body = body,
+                       .kernel_before = kernel,
+                       .is_clearing = clears(call->code) && expected.refusals == 0,
+                       .calls_before = ++session_tally.calls,
+                       .deletes_and_moves_before = model.deletes_and_moves,
+                       .walks_before = calls.walks};
+  calls.walks += walks(call->code) && expected.refusals == 0;
+  if (calls.pending[count].is_clearing)
+    model_begin_clearing(call->code, model_context(call->context));
+
+  if (is_guarded)
+    run_guarded(call->form / 32, perform_innermost, NULL);
+  else
+    perform_innermost(NULL);
+  calls.count = count;
+}
+
+void session_on_callback(int record)
+{
+  if (session.is_over)
+    return;
+  REQUIRE(calls.count > 0 && innermost()->is_clearing, "callback %d ran outside a reset or delete",
+          record);
+  model_start_callback(record);
+  session_tally.callbacks++;
+  audit_secrets();
+
+  const struct range body = calls.scripts[record].body;
+  const struct call again = {OP_REGISTER, .record = record, .on = true,
+                             .context = model.clearings[model.depth - 1].target->handle};
+  const bool registers_again = calls.scripts[record].registers_again && session.rules->misuses;
+  print_line("callback %d", record);
+  if (!registers_again)
+    audit();
+  run_range(body);
+  if (registers_again && !session.is_over && model.callbacks[record].context == NULL)
+    make_call(&again, (struct range){0, 0}, false);
+}
+
+/* At the chosen write or row, runs the report's body. No error may leave a writer. */
+static bool interrupt_report(struct pending *pending)
+{
+  if (pending->writes++ != pending->call.size)
+    return true;
+  const unsigned handlers = calls.handlers;
+  const bool was_in_writer = calls.is_in_writer;
+  calls.handlers = 0;
+  calls.is_in_writer = true;
+  run_range(pending->body);
+  calls.handlers = handlers;
+  calls.is_in_writer = was_in_writer;
+  if (pending->call.gives_up)
+    pending->expected.refusals |= ONLY(WRITE_FAILED) | tolerated_failures(pending);
+  return !pending->call.gives_up;
+}
+
+bool session_on_write(const char *text, size_t length)
+{
+  struct pending *const pending = innermost();
+  REQUIRE(pending->expected.refusals == 0, "a report went on after it had failed");
+  capture_append(text, length);
+  return interrupt_report(pending);
+}
+
+bool session_on_row(const struct row_view *row)
+{
+  struct pending *const pending = innermost();
+  REQUIRE((tolerated_failures(pending) & ~ONLY(CORRUPT) & ~ONLY(OVERRUN)) == 0 || session.is_over,
+          "a walk went on after the tree had changed");
+  if (session_tally.calls == pending->calls_before)
+    model_check_row(&pending->call, row, pending->writes);
+  return interrupt_report(pending);
+}

@@ -1,0 +1,131 @@
+/* Choosing a heap, and taking it apart. */
+#include <string.h>
+
+#include "fuzz/session/internal.h"
+
+#define KIB ((size_t)1024)
+#define PICK(table, operand) ((table)[(operand) % (sizeof(table) / sizeof *(table))])
+
+/* Heaps in a buffer are common, because they cost no page faults and so run several times faster. */
+static unsigned char buffer[1024 * KIB + 32];
+
+static struct heap_plan plan_heap(const struct op *op)
+{
+  static const size_t roomy[] = {4096 * KIB, 0, 1024 * KIB, 256 * KIB, 512 * KIB, 200000};
+  static const size_t tiny[] = {64 * KIB, 32 * KIB, 128 * KIB, 20 * KIB, 512 * KIB, 0, 50000};
+  static const size_t few[] = {8, 3, 0, 4, 16, 2, 200, 1};
+  static const size_t many[] = {200, 0, 200, 24};
+  const bool starves = session.rules->starves;
+  struct heap_plan plan = {.max_bytes = starves ? PICK(tiny, op->a) : PICK(roomy, op->a),
+                           .max_contexts = starves ? PICK(few, op->b) : PICK(many, op->b)};
+  if (op->form % 8 >= (starves ? 6 : 2) && plan.max_bytes != 0 && plan.max_bytes <= 1024 * KIB)
+    plan.buffer = memset(buffer + op->x % 32, op->x >> 8, plan.max_bytes);
+  kernel.address_limit = starves && op->y % 4 == 3 ? (size_t)1 << (16 + op->y / 4 % 24) : 0;
+  return plan;
+}
+
+static void adopt_first_contexts(void)
+{
+  struct context_view view;
+  void *const top = session.face->current();
+  session.face->view_context(top, &view);
+  const struct call create_top = {OP_CREATE_ALLOCSET, .text = view.name, .other = 8192,
+                                  .third = 8192 * KIB};
+  model_apply(&create_top, &(struct result){.pointer = top});
+  observe_context(&create_top, top, kernel.refusals > 0);
+
+  void *const error = view.first_child;
+  session.face->view_context(error, &view);
+  const struct call create_error = {OP_CREATE_ALLOCSET, .context = top, .text = view.name,
+                                    .size = 8192,       .other = 8192,  .third = 8192};
+  model_apply(&create_error, &(struct result){.pointer = error});
+  observe_context(&create_error, error, kernel.refusals > 0);
+
+  model.current = model.top = model_context(top);
+  model.error = model_context(error);
+  model.top->pinned = model.error->pinned = model.error->allowed_in_critical = true;
+}
+
+void open_heap(const struct op *op)
+{
+  const struct face *const face = session.faces[op->form % 2];
+  const struct heap_plan plan = plan_heap(op);
+  const struct kernel before = kernel;
+  print_line("%s heap of %zu bytes and %zu contexts%s", face->name, plan.max_bytes,
+             plan.max_contexts, plan.buffer != NULL ? " in a buffer" : "");
+  model_forget_everything();
+  forget_calls();
+
+  const enum outcome outcome = face->start(&plan);
+  if (outcome != SUCCESS) {
+    print_line("-> %s", outcome_name(outcome));
+    const bool is_cramped =
+        plan.max_contexts == 1 || kernel.address_limit != 0 ||
+        (plan.buffer != NULL && plan.max_bytes < 64 * KIB + plan.max_contexts * KIB);
+    REQUIRE(kernel.refusals > before.refusals || is_cramped, "no heap: %s", outcome_name(outcome));
+    note_heap_released();
+    return;
+  }
+  session.face = face;
+  session.is_in_buffer = plan.buffer != NULL;
+  session.is_over = false;
+  session.reserve = 32768 * KIB;
+  session.refusals_at_start = kernel.refusals;
+  REQUIRE(!session.is_in_buffer || kernel.calls == before.calls, "a buffer needed the kernel");
+
+  model.is_postgres15 = face->is_postgres15;
+  model.max_contexts = SIZE_MAX;
+  if (face->heap != NULL) {
+    struct heap_view heap;
+    face->heap->features(&model.has_red_zones, &model.is_checking);
+    face->heap->view(&heap);
+    model.max_contexts = heap.max_contexts;
+    CHECK(plan.max_contexts == 0 || heap.max_contexts == plan.max_contexts);
+    CHECK(plan.max_bytes == 0 || heap.max_bytes <= model_round_to_pages(plan.max_bytes));
+  }
+  adopt_first_contexts();
+}
+
+void note_heap_released(void)
+{
+  if (session.face != NULL && session.face->heap != NULL)
+    session.face->heap->check_recording(false);
+  session.face = NULL;
+  model_forget_everything();
+}
+
+/* With every context deleted, the heap must be one free run, and hold no memory once trimmed. */
+static void require_empty_heap(const struct heap_access *access)
+{
+  struct heap_view heap;
+  FOR_EACH_CONTEXT (context)
+    access->unprotect(context->handle);
+  FOR_EACH_CONTEXT (context) {
+    if (context->parent == NULL)
+      CHECK(access->delete_tree(context->handle) == SUCCESS);
+  }
+  access->trim();
+  access->view(&heap);
+  REQUIRE(heap.contexts == 0 && heap.held == 0 && heap.cached == 0 && heap.free == heap.committed,
+          "%zu contexts, %zu bytes held and %zu cached are left", heap.contexts, heap.held,
+          heap.cached);
+  REQUIRE(heap.free_runs <= 1, "the empty heap is in %zu free runs", heap.free_runs);
+  const char *const problem = access->check();
+  REQUIRE(problem == NULL, "the empty heap fails its check: %s", problem);
+  if (!session.is_in_buffer && !model.is_damaged && kernel.refusals == session.refusals_at_start)
+    REQUIRE(resident_bytes(heap.arena, heap.committed) == 0, "a trimmed heap keeps memory");
+}
+
+void close_heap(void)
+{
+  if (session.face == NULL)
+    return;
+  const bool can_be_emptied = !session.is_over && !(model.is_damaged && model.is_checking);
+  session.is_over = true;
+  if (can_be_emptied && session.face->heap != NULL)
+    require_empty_heap(session.face->heap);
+  if (session.face->heap != NULL)
+    session.face->heap->check_recording(true);
+  session.face->abandon();
+  note_heap_released();
+}

@@ -1,0 +1,13 @@
+/* Passed with -include when the library is compiled for fuzzing. See system.h. */
+#ifndef FUZZ_SESSION_REDIRECT_H
+#define FUZZ_SESSION_REDIRECT_H
+
+#define mmap fuzz_mmap
+#define mprotect fuzz_mprotect
+#define madvise fuzz_madvise
+#define munmap fuzz_munmap
+#define getrlimit fuzz_getrlimit
+#define abort fuzz_abort
+#define exit fuzz_exit
+
+#endif

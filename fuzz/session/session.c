@@ -1,0 +1,48 @@
+/* One input, from its first heap to the check that nothing is left. */
+#include "fuzz/session/internal.h"
+
+/* About a byte compared or written. It keeps an input within milliseconds. */
+enum { WORK_PER_INPUT = 20000000 };
+enum { MOST_INJECTED_FAILURES = 40 };
+
+struct session session;
+struct tally session_tally;
+
+static void run_body(void *range)
+{
+  run_program(*(struct range *)range);
+}
+
+static void run_once(struct range range, unsigned long failing_call, long work)
+{
+  kernel = (struct kernel){.fail_from = failing_call, .fail_count = failing_call != 0};
+  session.work = work;
+  forget_labels();
+  if (run_until_fatal(run_body, &range) != NOT_ENDED)
+    judge_abort();
+  close_heap();
+  REQUIRE(kernel.mappings == 0, "%ld mappings outlive their heap", kernel.mappings);
+}
+
+void session_run(const struct rules *rules, const struct face *const faces[2], const uint8_t *data,
+                 size_t size)
+{
+  const struct range range = {0, size / OP_BYTES};
+  if (range.end == 0)
+    return;
+  if (faces[0]->heap != NULL) {
+    kernel = (struct kernel){0};
+    (void)faces[0]->heap->foreign_chunk(); /* Its heap is made once, before anything can fail. */
+  }
+  session = (struct session){.rules = rules, .faces = faces, .program = data};
+  capture_begin();
+
+  const long work = rules->starves ? WORK_PER_INPUT / 4 : WORK_PER_INPUT;
+  run_once(range, 0, work);
+  const unsigned long kernel_calls = rules->starves ? kernel.calls : 0;
+  for (unsigned long call = 1; call <= kernel_calls && call <= MOST_INJECTED_FAILURES; call++) {
+    print_line("again, and kernel call %lu fails", call);
+    run_once(range, call, work);
+  }
+  capture_end();
+}
