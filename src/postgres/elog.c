@@ -205,7 +205,7 @@ static struct report *finish_report(const char *function, const char *file, int 
 void mcx_pg_report_end(const char *function, const char *file, int line)
 {
   const ErrorData *const data = &finish_report(function, file, line)->data;
-  if (data->elevel == ERROR || data->elevel >= PANIC)
+  if (data->elevel >= ERROR && (data->elevel != FATAL || CritSectionCount > 0))
     throw_newest();
   print_report(data);
   const bool is_fatal = data->elevel == FATAL;
@@ -252,16 +252,20 @@ void ReThrowError(const ErrorData *error)
              error->filename, error->lineno);
 }
 
+/* It looks past reports in progress, so that one can quote the error that was caught. */
 static ErrorData *newest_pending(const char *function)
 {
-  if (errors.count == 0 || !errors.reports[errors.count - 1].is_finished)
-    mcx_pg_raise_misuse(function, "called with no error pending");
-  return &errors.reports[errors.count - 1].data;
+  for (unsigned i = errors.count; i > 0; i--) {
+    if (errors.reports[i - 1].is_finished)
+      return &errors.reports[i - 1].data;
+  }
+  mcx_pg_raise_misuse(function, "called with no error pending");
 }
 
 void mcx_pg_rethrow(void)
 {
-  (void)newest_pending("PG_RE_THROW");
+  if (newest_pending("PG_RE_THROW") != &errors.reports[errors.count - 1].data)
+    mcx_pg_raise_misuse("PG_RE_THROW", "called inside ereport");
   throw_newest();
 }
 

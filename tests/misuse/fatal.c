@@ -37,6 +37,8 @@ ABORTS(creating_in_a_critical_section, START_CRIT_SECTION();
 ABORTS(any_error_in_a_critical_section, START_CRIT_SECTION();
        elog(ERROR, "ordinary"), "PANIC:  ordinary")
 
+ABORTS(fatal_in_a_critical_section, START_CRIT_SECTION(); elog(FATAL, "worse"), "PANIC:  worse")
+
 TEST(ending_a_critical_section_that_was_not_begun)
 {
   REFUSED(END_CRIT_SECTION(), MCX_BAD_ARGUMENT, "END_CRIT_SECTION: ", "critical section");
@@ -124,6 +126,7 @@ int run_fatal_tests(void)
     IN_FREEING_KINDS(resizing_in_a_critical_section),
     IN_ALL_KINDS(creating_in_a_critical_section),
     WITH_HEAP(any_error_in_a_critical_section),
+    WITH_HEAP(fatal_in_a_critical_section),
     WITH_HEAP(ending_a_critical_section_that_was_not_begun),
     IN_FREEING_KINDS(misuse_that_nobody_catches),
 #if HAS_RELEASE_LAYOUT

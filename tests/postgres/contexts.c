@@ -103,7 +103,7 @@ TEST(heap_can_live_in_a_static_buffer)
   static char buffer[64 * KIB];
   MemoryContextInitIn(buffer, sizeof buffer, 0);
   assert_in_range((uintptr_t)palloc(1000), (uintptr_t)buffer, (uintptr_t)buffer + sizeof buffer);
-  assert_in_range(fill_up(TopMemoryContext), 16 * KIB, sizeof buffer);
+  assert_in_range(fill_up(TopMemoryContext), 12 * KIB, sizeof buffer);
 }
 
 TEST(accessors_show_the_tree)

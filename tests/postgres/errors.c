@@ -274,6 +274,33 @@ TEST(flush_resets_the_error_context)
   assert_none_pending();
 }
 
+static int rethrow(void)
+{
+  PG_RE_THROW();
+}
+
+TEST(report_can_quote_the_pending_error)
+{
+  leave_error_pending();
+  EXPECT_ERROR(elog(ERROR, "wrapped: %s", PeekErrorData()->message));
+  assert_string_equal(caught.message, "wrapped: pending");
+  leave_error_pending();
+  EXPECT_ERROR(elog(ERROR, "%d", rethrow()));
+  assert_string_equal(caught.message, "PG_RE_THROW called inside ereport");
+}
+
+TEST(pending_text_outlives_a_reset_of_the_error_context)
+{
+  PG_TRY();
+  elog(ERROR, "%1000s", "long");
+  PG_CATCH();
+  MemoryContextReset(ErrorContext);
+  ignore(filled_chunk(ErrorContext, 1001, 0));
+  keep_and_flush_error();
+  PG_END_TRY();
+  assert_contains(caught.message, "   ...");
+}
+
 TEST(calls_out_of_place_are_errors)
 {
   EXPECT_ERROR(PG_RE_THROW());
@@ -362,6 +389,8 @@ int run_error_tests(void)
       WITH_HEAP(return_from_try_leaves_no_handler),
       WITH_HEAP(copy_can_be_thrown_again),
       WITH_HEAP(flush_resets_the_error_context),
+      WITH_HEAP(report_can_quote_the_pending_error),
+      WITH_HEAP(pending_text_outlives_a_reset_of_the_error_context),
       WITH_HEAP(calls_out_of_place_are_errors),
       WITH_HEAP(what_is_not_caught_ends_the_process),
       WITHOUT_HEAP(error_in_flight_outlives_the_heap),
