@@ -37,10 +37,12 @@ static uint32_t audit_free_run(struct mcx_audit *audit, int32_t run, int32_t end
 /* Steps along a chain of notes, where `before` led to `run`. Returns whether there is a run. */
 static bool chain_has(struct mcx_audit *audit, uint32_t before, uint32_t run)
 {
-  return run != 0 &&
-         mcx_expect(audit, run < audit->core->page_count, "a chain leaves the heap") &
-             mcx_expect(audit, audit->core->notes[run % audit->core->page_count].prev == before,
-                        "a chain's links disagree");
+  const struct mcx_core *const core = audit->core;
+  if (run == 0)
+    return false;
+  mcx_expect(audit, run < core->page_count, "a chain leaves the heap");
+  return mcx_expect(audit, core->notes[run % core->page_count].prev == before,
+                    "a chain's links disagree");
 }
 
 static void audit_bins(struct mcx_audit *audit, size_t free_runs)
@@ -105,9 +107,8 @@ static void audit_freelist(struct mcx_audit *audit, int64_t list, int mark, int3
   const struct mcx_core *const core = audit->core;
   int64_t word = (int64_t)core->heads[list];
   for (; length > 0 && mcx_core_mark(core, word) == mark; length--) {
-    mcx_expect(audit,
-               (mcx_core_owner_at(core, word) == audit->slot) &
-                   ((block == 0) | (mcx_core_block_at(core, word) == block)),
+    const struct mcx_core_stamp *const stamp = &core->stamps[mcx_core_page_of(word)];
+    mcx_expect(audit, (stamp->owner == audit->slot) & ((block == 0) | (stamp->block == block)),
                BAD_FREELIST);
     mcx_tool_look_away();
     word = (int64_t)mcx_core_read_link(&core->arena[word]);
