@@ -30,12 +30,15 @@ EOF
 }
 
 app_prints() {
-  diff <(echo "$1") <(outside_bazel run "${@:2}" //:app || echo "exit status $?")
+  local output
+  output=$(outside_bazel run --disk_cache="$scratch/cache" "${@:2}" //:app)
+  diff <(echo "$1") - <<<"$output"
 }
 
 needs_only_rules_cc() {
   local repositories
-  repositories=$(outside_bazel query --noimplicit_deps 'deps(@memctx//:all) + buildfiles(@memctx//:all)' |
+  repositories=$(outside_bazel query --noimplicit_deps \
+    'deps(@memctx//:all) + buildfiles(@memctx//:all)' |
     grep -o '^@[a-z_]*' | sort -u | grep -Ev '^@(bazel_tools|local_config_.*|platforms)$')
   diff <(printf '@memctx\n@rules_cc\n') <(echo "$repositories")
 }

@@ -39,6 +39,21 @@ exports_only_mcx() {
   ! grep -v '^mcx_' <<<"$symbols"
 }
 
+# Links a program that names every function of the public headers, the inline ones included.
+exports_whole_api() {
+  local prefix=$1
+  echo '#include <memctx/postgres.h>' >"$scratch/api.c"
+  gcc -I"$prefix/include" -fsyntax-only -aux-info "$scratch/declared" "$scratch/api.c"
+  {
+    echo 'void *functions[] = {'
+    grep /include/memctx/ "$scratch/declared" | grep -v /memctx/core/ |
+      sed -E 's/^[^(]*[ *](\w+) \(.*/\1,/'
+    echo '}; int main(void) { return 0; }'
+  } >>"$scratch/api.c"
+  grep -qx 'palloc,' "$scratch/api.c"
+  gcc -I"$prefix/include" "$scratch/api.c" "$prefix/lib/libmemctx.so" -o "$scratch/api"
+}
+
 # Even a link that drops unused sections must notice the mismatch.
 mixing_fails() {
   local prefix=$1 library
@@ -57,6 +72,7 @@ check install bash run install "$plain"
 check pkg-config with_pkg_config "$plain" "memctx $version"
 check CMake with_cmake "$plain" "memctx $version"
 check "the shared library exports only mcx_ symbols" exports_only_mcx --dynamic "$plain/lib/$soname"
+check "the shared library exports the whole API" exports_whole_api "$plain"
 check "the static library exports only mcx_ symbols" exports_only_mcx -g "$plain/lib/libmemctx.a"
 for option in MCX_CHECKING MCX_RECORDING MCX_VALGRIND; do
   check "$option in the program alone fails to link" mixing_fails "$plain" "-D$option"
