@@ -310,7 +310,7 @@ typedef struct mcx_callback {
 
 /*
  * They allocate nothing. They fail with MCX_BAD_ARGUMENT (no record or no func), MCX_BAD_CALLBACK
- * or MCX_CORRUPT. O(callbacks of the context).
+ * or MCX_CORRUPT. O(callbacks of the context); O(1) to register at a rising or falling address.
  */
 MCX_EXPORT mcx_status mcx_register_callback(mcx_heap *heap, mcx_context context,
                                             mcx_callback *callback);

@@ -37,56 +37,67 @@ mcx_status mcx_check_callbacks(mcx_heap *heap, const char *function, int32_t slo
   return find_link(heap, slot, NULL) != NULL ? MCX_OK : fail_damaged(heap, function, slot);
 }
 
-static mcx_status locate(mcx_heap *heap, const char *function, int32_t slot,
-                         const mcx_callback *callback, mcx_callback ***link)
+static mcx_status refuse_if_registered(mcx_heap *heap, const char *function, int32_t slot,
+                                       const mcx_callback *callback)
 {
-  if (slot == 0)
-    return MCX_BAD_CONTEXT;
-  if (callback == NULL) {
-    mcx_fail(heap, function, MCX_BAD_ARGUMENT, slot, "the callback for context \"%s\" is NULL",
-             mcx_name(heap, slot));
-    return MCX_BAD_ARGUMENT;
-  }
-  *link = find_link(heap, slot, callback);
-  if (*link == NULL) {
-    fail_damaged(heap, function, slot);
-    return MCX_CORRUPT;
-  }
-  return MCX_OK;
+  /* Records usually come at rising addresses, and then need no search. */
+  const struct mcx_details *const details = &heap->details[slot];
+  if ((uintptr_t)callback < details->lowest_record || (uintptr_t)callback > details->highest_record)
+    return MCX_OK;
+  mcx_callback *const *const link = find_link(heap, slot, callback);
+  if (link == NULL)
+    return fail_damaged(heap, function, slot);
+  if (*link == NULL)
+    return MCX_OK;
+  return mcx_fail(heap, function, MCX_BAD_CALLBACK, slot,
+                  "the callback is already registered on context \"%s\"", mcx_name(heap, slot));
+}
+
+static void link_record(mcx_heap *heap, int32_t slot, mcx_callback *callback)
+{
+  struct mcx_details *const details = &heap->details[slot];
+  const uint32_t count = *mcx_callback_count(heap, slot);
+  if (count == 0 || (uintptr_t)callback < details->lowest_record)
+    details->lowest_record = (uintptr_t)callback;
+  if (count == 0 || (uintptr_t)callback > details->highest_record)
+    details->highest_record = (uintptr_t)callback;
+  callback->next = details->callbacks;
+  details->callbacks = callback;
+  set_count(heap, slot, count + 1);
 }
 
 mcx_status mcx_register_callback(mcx_heap *heap, mcx_context context, mcx_callback *callback)
 {
   const int32_t slot = mcx_resolve(heap, __func__, context);
-  mcx_callback **link = NULL;
-  const mcx_status status = locate(heap, __func__, slot, callback, &link);
-  if (status != MCX_OK)
-    return status;
-  if (callback->func == NULL)
+  if (slot == 0)
+    return MCX_BAD_CONTEXT;
+  if (callback == NULL || callback->func == NULL)
     return mcx_fail(heap, __func__, MCX_BAD_ARGUMENT, slot,
-                    "the callback for context \"%s\" has no function", mcx_name(heap, slot));
-  if (*link != NULL)
-    return mcx_fail(heap, __func__, MCX_BAD_CALLBACK, slot,
-                    "the callback is already registered on context \"%s\"", mcx_name(heap, slot));
+                    "the callback for context \"%s\" is NULL or has no function",
+                    mcx_name(heap, slot));
+  if (refuse_if_registered(heap, __func__, slot, callback) != MCX_OK)
+    return heap->error.status;
   for (unsigned depth = 0; depth < heap->front.callback_depth; depth++)
     if (heap->frames[depth].calls_left == 0)
       return mcx_fail(heap, __func__, MCX_BAD_CALLBACK, slot,
                       "callbacks are registering without end on context \"%s\": %zu more have run "
                       "than there were",
                       mcx_name(heap, slot), (size_t)MCX_CALLBACK_SLACK);
-  callback->next = heap->details[slot].callbacks;
-  heap->details[slot].callbacks = callback;
-  set_count(heap, slot, *mcx_callback_count(heap, slot) + 1);
+  link_record(heap, slot, callback);
   return MCX_OK;
 }
 
 mcx_status mcx_unregister_callback(mcx_heap *heap, mcx_context context, mcx_callback *callback)
 {
   const int32_t slot = mcx_resolve(heap, __func__, context);
-  mcx_callback **link = NULL;
-  const mcx_status status = locate(heap, __func__, slot, callback, &link);
-  if (status != MCX_OK)
-    return status;
+  if (slot == 0)
+    return MCX_BAD_CONTEXT;
+  if (callback == NULL)
+    return mcx_fail(heap, __func__, MCX_BAD_ARGUMENT, slot,
+                    "the callback for context \"%s\" is NULL", mcx_name(heap, slot));
+  mcx_callback **const link = find_link(heap, slot, callback);
+  if (link == NULL)
+    return fail_damaged(heap, __func__, slot);
   if (*link == NULL)
     return mcx_fail(heap, __func__, MCX_BAD_CALLBACK, slot,
                     "the callback is not registered on context \"%s\"", mcx_name(heap, slot));

@@ -60,11 +60,16 @@ void mcx_retire_chunk(mcx_heap *heap, int32_t slot, int64_t word);
 
 #else
 
-#define mcx_is_quarantined(heap, word) false
 #define mcx_quarantine_empty(heap) false
-#define mcx_inspect_chunk(heap, function, slot, word) MCX_OK
 #define mcx_inspect_context(heap, function, slot) MCX_OK
 #define mcx_retire_chunk mcx_release_chunk
+
+static inline mcx_status mcx_inspect_chunk(mcx_heap *heap, const char *function, int32_t slot,
+                                           int64_t word)
+{
+  (void)heap, (void)function, (void)slot, (void)word;
+  return MCX_OK;
+}
 
 #endif
 

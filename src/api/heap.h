@@ -34,10 +34,11 @@ _Static_assert(MCX_MAX_CALLBACK_DEPTH <= 31, "the depth must fit MCX_FLAG_DOOMED
 /* The rest of what this layer knows of a context. Creation needs to write only the name. */
 struct mcx_details {
   const char *name;
-  const char *ident;       /* if MCX_FLAG_IDENT */
-  mcx_callback *callbacks; /* NULL again by the time the context is deleted */
-  size_t limit_bytes;      /* if metered */
-  int32_t next_row;        /* the queue of the latest mcx_rows_begin() */
+  const char *ident;                       /* if MCX_FLAG_IDENT */
+  mcx_callback *callbacks;                 /* NULL again by the time the context is deleted */
+  uintptr_t lowest_record, highest_record; /* no callback lies outside these addresses */
+  size_t limit_bytes;                      /* if metered */
+  int32_t next_row;                        /* the queue of the latest mcx_rows_begin() */
   uint32_t row_id;
   int32_t ordinal; /* among its siblings, while statistics are written */
 };

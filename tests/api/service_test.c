@@ -32,6 +32,17 @@ static size_t resident(void)
   return proc_bytes("/proc/self/smaps_rollup", "Anonymous:");
 }
 
+static size_t count_mappings(void)
+{
+  size_t lines = 0;
+  FILE *file = fopen("/proc/self/maps", "r");
+  assert_non_null(file);
+  for (int c = fgetc(file); c != EOF; c = fgetc(file))
+    lines += c == '\n';
+  fclose(file);
+  return lines;
+}
+
 TEST(the_default_heap_holds_five_gib_in_one_chunk)
 {
   reopen_heap(0, 0);
@@ -48,6 +59,7 @@ TEST(the_default_heap_holds_five_gib_in_one_chunk)
 TEST(five_hundred_heaps_are_small)
 {
   static mcx_heap *heaps[500];
+  const size_t mappings_before = count_mappings();
   const size_t before = resident();
   for (size_t i = 0; i < 500; i++) {
     mcx_context context = NULL;
@@ -56,6 +68,7 @@ TEST(five_hundred_heaps_are_small)
     assert_non_null(mcx_strdup(heaps[i], context, "touched"));
   }
   assert_true(resident() < before + 500 * (64 * KIB));
+  assert_true(count_mappings() < mappings_before + (size_t)500 * 25);
   for (size_t i = 0; i < 500; i++)
     assert_ok(mcx_heap_destroy(heaps[i]));
   assert_true(resident() < before + MIB);
@@ -200,6 +213,18 @@ static void *handle_a_million_contexts(void *is_chain)
   return NULL;
 }
 
+TEST(one_context_takes_a_million_callbacks)
+{
+  size_t calls = 0;
+  mcx_callback *records = mcx_alloc_array(heap, top, MILLION, sizeof *records, 0);
+  for (size_t i = 0; records != NULL && i < MILLION; i++) {
+    records[i] = (mcx_callback){count_call, &calls, NULL};
+    assert_ok(mcx_register_callback(heap, top, &records[i]));
+  }
+  assert_ok(mcx_reset(heap, top));
+  assert_int_equal(calls, MILLION);
+}
+
 TEST(a_chain_and_a_fan_of_a_million_fit_a_small_stack)
 {
   pthread_attr_t small_stack;
@@ -224,6 +249,7 @@ int main(void)
       HEAP_TEST(resident_memory_is_flat_over_ten_million_operations),
       HEAP_TEST(the_default_shrinks_under_an_address_limit),
       HEAP_TEST(a_refused_commit_is_out_of_memory),
+      HEAP_TEST(one_context_takes_a_million_callbacks),
       HEAP_TEST(a_chain_and_a_fan_of_a_million_fit_a_small_stack),
   };
   return cmocka_run_group_tests(services, NULL, NULL);
