@@ -121,6 +121,12 @@ static void use_pages(mcx_heap *heap, int64_t count)
   (void)mcx_core_add_pages(core, count);
 }
 
+static void start_core(mcx_heap *heap)
+{
+  (void)mcx_core_init(&heap->front.core);
+  mcx_tool_forbid(mcx_address(heap, 0), MCX_PAGE_BYTES); /* page 0 is never handed out */
+}
+
 mcx_heap *mcx_space_map(struct mcx_bounds bounds)
 {
   const size_t kernel_page = mcx_os_page_size();
@@ -132,7 +138,7 @@ mcx_heap *mcx_space_map(struct mcx_bounds bounds)
     heap->kernel_page = kernel_page;
     place_tables(heap, bounds, kernel_page);
     if (commit(heap, MCX_TABLE_ARENA, MCX_TABLE_COUNT, 1)) {
-      (void)mcx_core_init(&heap->front.core);
+      start_core(heap);
       mcx_tool_add_roots(heap, size);
       return heap;
     }
@@ -147,7 +153,7 @@ mcx_heap *mcx_space_adopt(char *aligned_buffer, struct mcx_bounds bounds)
   mcx_tool_allow(aligned_buffer, size); /* an earlier heap may have been abandoned here */
   mcx_heap *const heap = memset(aligned_buffer, 0, size - mcx_page_bytes(bounds.pages));
   place_tables(heap, bounds, MCX_BUFFER_ALIGNMENT);
-  (void)mcx_core_init(&heap->front.core);
+  start_core(heap);
   (void)mcx_core_add_slots(&heap->front.core, bounds.slots);
   use_pages(heap, bounds.pages);
   return heap;
@@ -222,15 +228,23 @@ bool mcx_make_room(mcx_heap *heap, int64_t result)
   return result == MCX_CORE_OVER_LIMIT && mcx_quarantine_empty(heap);
 }
 
-/* Discards the kernel pages of one table that the range touches and only its free run uses. */
+static char *entry_of(const mcx_heap *heap, int table, int32_t page)
+{
+  return heap->tables[table].start + (size_t)page * entry_bytes[table];
+}
+
+/*
+ * Discards the kernel pages of one table that the range touches and only its free run uses. The
+ * core needs nothing there but zeroes, except in the first entry that describes the run itself.
+ */
 static void discard(mcx_heap *heap, int table, struct mcx_core_range idle)
 {
-  char *const start = heap->tables[table].start;
-  const int32_t run_end = idle.run + mcx_run(heap, idle.run)->pages;
-  char *const lowest = kernel_page_above(heap, start + table_bytes(table, idle.run));
-  char *const highest = kernel_page_below(heap, start + table_bytes(table, run_end));
-  char *from = kernel_page_below(heap, start + table_bytes(table, idle.from));
-  char *to = kernel_page_above(heap, start + table_bytes(table, idle.to));
+  const int32_t first = idle.run + (table == MCX_TABLE_RUNS || table == MCX_TABLE_NOTES);
+  const int32_t end = idle.run + mcx_run(heap, idle.run)->pages;
+  char *const lowest = kernel_page_above(heap, entry_of(heap, table, first));
+  char *const highest = kernel_page_below(heap, entry_of(heap, table, end));
+  char *from = kernel_page_below(heap, entry_of(heap, table, idle.from));
+  char *to = kernel_page_above(heap, entry_of(heap, table, idle.to));
   from = from < lowest ? lowest : from;
   to = to > highest ? highest : to;
   if (from < to)
@@ -244,7 +258,7 @@ static void return_pages_beyond(mcx_heap *heap, uint32_t kept)
     const struct mcx_core_range idle = mcx_core_take_idle(core, core->hint.dirty_pages - kept);
     if (idle.run == 0)
       return;
-    for (int table = MCX_TABLE_ARENA; table <= MCX_TABLE_STAMPS; table++)
+    for (int table = MCX_TABLE_ARENA; table < MCX_TABLE_CONTEXTS; table++)
       discard(heap, table, idle);
   }
 }

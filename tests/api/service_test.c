@@ -78,7 +78,10 @@ TEST(memory_goes_back_with_its_marks)
 {
   reopen_heap(0, 0);
   const size_t before = resident();
-  for (size_t i = 0; i < 256 * MIB / 64; i++)
+  mcx_context small_blocks = make(MCX_SLAB, top, "small blocks");
+  for (size_t i = 0; i < 128 * MIB / SLAB_CHUNK; i++)
+    filled(small_blocks, SLAB_CHUNK, 1);
+  for (size_t i = 0; i < 128 * MIB / 64; i++)
     filled(top, 64, 1);
   assert_true(resident() > before + 256 * MIB);
   assert_ok(mcx_reset(heap, top));

@@ -71,9 +71,11 @@ static void behave(bool can_free, bool can_resize)
 
 int main(int argc, char **argv)
 {
-  const mcx_heap_options options = {(size_t)64 << 20, 0};
-  require(argc == 3 && mcx_heap_create(&options, &heap) == MCX_OK && create(argv[1]) == MCX_OK);
+  require(argc == 3);
   const char *kind = argv[1], *bug = argv[2];
+  /* The default reservation must work under each tool too, but is slow to set up there. */
+  const mcx_heap_options options = {strcmp(bug, "none") == 0 ? 0 : (size_t)1 << 20, 0};
+  require(mcx_heap_create(&options, &heap) == MCX_OK && create(kind) == MCX_OK);
   char *chunk = memset(allocate(), 'x', SIZE);
   memset(allocate(), 'x', SIZE); /* a live neighbour */
 
