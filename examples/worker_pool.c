@@ -9,7 +9,7 @@
 
 #include "memctx/postgres.h"
 
-enum { WORKERS = 4, REQUESTS = 200, REQUEST_LIMIT = 256 * 1024 };
+enum { WORKERS = 4, REQUESTS = 200, REQUEST_LIMIT = 256 * 1024, WORKER_HEAP = 64 * 1024 * 1024 };
 
 typedef enum outcome { FAILED, SERVED, OVER_LIMIT } outcome;
 
@@ -59,7 +59,7 @@ static void serve(request *job)
 static void *work(void *unused)
 {
   (void)unused;
-  MemoryContextInit();
+  MemoryContextInitWith(&(mcx_heap_options){.max_bytes = WORKER_HEAP});
   for (size_t i = next_request++; i < REQUESTS; i = next_request++)
     serve(&requests[i]);
   return NULL; /* The thread's exit releases its heap. */
