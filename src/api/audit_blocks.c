@@ -179,7 +179,9 @@ static void audit_block(struct mcx_audit *audit, int32_t block, struct chunk_cou
     audit_freelist(audit, core->slab_lists + block, MCX_MARK_FREE_SLOT, block, counts->free_slots);
     mcx_expect(audit, note->vacant == counts->free_slots + (size_t)untouched,
                "a block's count of vacant slots is wrong");
-    counts->slab_blocks_with_room += note->vacant != 0;
+    const bool is_spare = core->policies[audit->slot].spare == (uint32_t)block;
+    mcx_expect(audit, !is_spare | (note->vacant == 1), "a Slab's spare block has the wrong room");
+    counts->slab_blocks_with_room += (note->vacant != 0) & !is_spare;
   }
 }
 
