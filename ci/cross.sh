@@ -9,7 +9,7 @@ unpack_cmocka() {
   local root=$1 architecture=$2 package
   [[ ! -d $root ]] || return 0
   make_scratch
-  mkdir -p "$scratch/lists/partial" "$scratch/root"
+  mkdir -p "$scratch/lists/partial" "$scratch/root" "$(dirname "$root")"
   local apt=(apt-get -qq -o Dir::State::Lists="$scratch/lists" -o Dir::Cache="$scratch"
     -o Dir::State::status=/dev/null -o APT::Sandbox::User="$(id -un)"
     -o APT::Architecture="$architecture" -o APT::Architectures="$architecture")
@@ -21,19 +21,15 @@ unpack_cmocka() {
   mv "$scratch/root" "$root"
 }
 
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/memctx
-mkdir -p "$cache"
-
 case ${1:-} in
   aarch64)
     need_bazel qemu-user libcmocka-dev gcc-aarch64-linux-gnu libc6-dev-arm64-cross lld
     architecture=arm64
     # Some arm64 kernels have 64 KiB pages, and nothing else tests a size other than 4 KiB.
-    emulator="qemu-aarch64 -p 65536 -L /usr/aarch64-linux-gnu"
-    python3 ci/pad_loader.py /usr/aarch64-linux-gnu/lib/ld-linux-aarch64.so.1 "$cache/ld.so" 65536
+    # With -p, qemu's default processor raises false faults in thread-local storage.
+    emulator="qemu-aarch64 -p 65536 -cpu cortex-a72 -L /usr/aarch64-linux-gnu"
     # Bazel makes gcc look in /usr/bin for its linker, and there only lld knows aarch64.
-    flags=(--repo_env=CC=aarch64-linux-gnu-gcc --linkopt=-fuse-ld=lld
-      "--linkopt=-Wl,--dynamic-linker=$cache/ld.so")
+    flags=(--repo_env=CC=aarch64-linux-gnu-gcc --linkopt=-fuse-ld=lld)
     ;;
   i386)
     need_bazel qemu-user libcmocka-dev gcc-12-multilib
@@ -47,7 +43,7 @@ case ${1:-} in
   *) die "usage: ci/cross.sh aarch64|i386 [TARGET...]" ;;
 esac
 
-root=$cache/cmocka-$architecture
+root=${XDG_CACHE_HOME:-$HOME/.cache}/memctx/cmocka-$architecture
 unpack_cmocka "$root" "$architecture"
 libraries=$root/usr/lib/$1-linux-gnu
 
