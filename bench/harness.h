@@ -4,6 +4,9 @@
 
 #include <stddef.h>
 
+/* A batch is short, so that some escape interruption, but long enough to dwarf the clock. */
+enum { BATCH_OPERATIONS = 100000 };
+
 /* Chunks escape through this, so no compiler can drop an allocation or the write. */
 static inline void touch(void *byte)
 {

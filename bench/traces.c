@@ -13,8 +13,6 @@
 
 #if defined(PEER_REPLAYS) || defined(PEER_FLOOR)
 
-static const struct plan any_trace = {.live_bytes = 1 << 20};
-
 struct replay {
   const struct step *steps;
   size_t step_count;
@@ -35,14 +33,16 @@ static struct replay start_replay(const struct request *request)
       .chunks = map_zeros(header->chunk_slots * sizeof(void *)),
   };
   peer_start_thread(request->keep_memory);
-  replay.contexts[0] = peer_create(any_trace);
+  replay.contexts[0] = peer_create((struct plan){.live_bytes = 1 << 20});
   return replay;
 }
 
 #endif
 #if defined(PEER_REPLAYS)
 
-static void play_rare_step(const struct replay *replay, const struct step *step)
+/* Out of line, so that the main loop keeps its variables in registers. */
+__attribute__((noinline)) static void play_rare_step(const struct replay *replay,
+                                                     const struct step *step)
 {
   MemoryContext *const context = &replay->contexts[step->context];
   const bool creates = step->code <= TRACE_SLAB;
@@ -104,12 +104,9 @@ static void play_steps(const struct replay *replay, size_t first, size_t count)
   }
 }
 
-static size_t play(void *arg)
+static void clear_up(const struct replay *replay)
 {
-  const struct replay *const replay = arg;
-  play_steps(replay, 0, replay->step_count);
   MemoryContextDeleteChildren(replay->contexts[0]);
-  return replay->step_count;
 }
 
 /* Looks every `scale` steps, because PostgreSQL walks the whole tree to answer. */
@@ -139,32 +136,65 @@ bool measure_trace_peak(const struct request *request)
 #endif
 #if defined(PEER_FLOOR)
 
-static size_t play(void *arg)
+static void play_steps(const struct replay *replay, size_t first, size_t count)
 {
-  const struct replay *const replay = arg;
-  peer_context ring = peer_create(any_trace);
+  peer_context ring = &thread_ring;
   void **const chunks = replay->chunks;
-  const struct step *const end = replay->steps + replay->step_count;
-  for (const struct step *step = replay->steps; step < end; step++) {
+  const struct step *const end = replay->steps + first + count;
+  for (const struct step *step = replay->steps + first; step < end; step++) {
     if (step->code == TRACE_ALLOC) {
       void *const chunk = peer_take(ring, step->size);
       touch(chunk);
       chunks[step->other] = chunk;
     }
   }
-  return replay->step_count;
+}
+
+static void clear_up(const struct replay *replay)
+{
+  (void)peer_reset(replay->contexts[0]);
 }
 
 #endif
+#if defined(PEER_REPLAYS) || defined(PEER_FLOOR)
+
+/* Plays the whole trace, and lowers each stretch's best time if this one is better. */
+static void time_stretches(const struct replay *replay, double *best)
+{
+  for (size_t first = 0; first < replay->step_count; first += BATCH_OPERATIONS, best++) {
+    const size_t left = replay->step_count - first;
+    const double start = now_ns();
+    play_steps(replay, first, left < BATCH_OPERATIONS ? left : BATCH_OPERATIONS);
+    if (left <= BATCH_OPERATIONS)
+      clear_up(replay);
+    const double time = now_ns() - start;
+    if (*best == 0 || time < *best)
+      *best = time;
+  }
+}
+
+/* A whole replay rarely escapes interruption, so this adds up the best time of each stretch. */
+bool time_trace(const struct request *request)
+{
+  const struct replay replay = start_replay(request);
+  const size_t stretches = replay.step_count / BATCH_OPERATIONS + 1;
+  double *const best = map_zeros(stretches * sizeof *best);
+  const double deadline = now_ns() + request->milliseconds * 1e6;
+  for (int replays = 0; replays < 3 || now_ns() < deadline; replays++)
+    time_stretches(&replay, best);
+  double total = 0;
+  for (size_t i = 0; i < stretches; i++)
+    total += best[i];
+  printf("%f\n", total / (double)replay.step_count);
+  return true;
+}
+
+#else
 
 bool time_trace(const struct request *request)
 {
-#if defined(PEER_REPLAYS) || defined(PEER_FLOOR)
-  struct replay replay = start_replay(request);
-  printf("%f\n", best_time(play, &replay, request->milliseconds));
-  return true;
-#else
   (void)request;
   return false;
-#endif
 }
+
+#endif

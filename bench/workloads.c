@@ -17,8 +17,6 @@
 #include "bench/random.h"
 #include "bench/workloads.h"
 
-/* A batch is short, so that some escape interruption, but long enough to dwarf the clock. */
-enum { BATCH_OPERATIONS = 100000 };
 enum { TYPICAL_CHUNK = 96 }; /* about the mean of the sizes */
 enum { SLAB_CHUNK = 80 };    /* the size of a Slab in the decoding trace */
 enum { FIRST_BUFFER = 64 };

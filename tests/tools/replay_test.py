@@ -20,7 +20,7 @@ delete 2
 set 2 1 0 1024 8192 late
 alloc 1 2 100
 """
-AWKWARD_NAMES = ["<b>&amp;\"'", "semi;colon", "worker 12", "é" * 400, "back\\slash"]
+AWKWARD_NAMES = ["<b>&\"'", "semi;colon", "worker 12", "é" * 400, "back\\slash"]
 
 
 def replay(*arguments, trace=b"", program=REPLAY, **environment):
