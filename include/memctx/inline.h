@@ -77,14 +77,17 @@ MCX_CORE_INLINE void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t 
 MCX_CORE_INLINE bool mcx_try_free(mcx_heap *heap, void *chunk)
 {
   struct mcx_heap_front *const front = mcx_front(heap);
-  return mcx_core_try_free(&front->core, mcx_word_at(&front->core, chunk) | front->free_veto);
+  const int64_t word = mcx_word_at(&front->core, chunk) | front->free_veto;
+  return mcx_core_try_free(&front->core, word) || mcx_core_try_spend(&front->core, word);
 }
 
 MCX_CORE_INLINE bool mcx_try_reset(mcx_heap *heap, mcx_context context)
 {
   const struct mcx_heap_front *const front = mcx_front(heap);
-  const int32_t slot = mcx_core_find(&front->core, mcx_handle_bits(context) | front->reset_veto);
-  return mcx_core_is_pristine(&front->core, slot) &&
+  const int64_t handle = mcx_handle_bits(context) | front->reset_veto;
+  const int32_t slot = mcx_core_slot_in(handle);
+  return mcx_core_slot_has(&front->core, slot, handle) &&
+         mcx_core_is_pristine(&front->core, slot) &&
          front->core.contexts[slot].client[MCX_CLIENT_CALLBACKS] == 0;
 }
 

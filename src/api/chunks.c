@@ -7,6 +7,7 @@
 #include "src/api/error.h"
 #include "src/api/guards.h"
 #include "src/api/locate.h"
+#include "src/api/quick.h"
 #include "src/api/record.h"
 #include "src/api/space.h"
 
@@ -108,34 +109,21 @@ static MCX_NOINLINE void *allocate_carefully(mcx_heap *heap, mcx_context context
   return flags & MCX_ALLOC_ZERO ? memset(chunk, 0, size) : chunk;
 }
 
-/* Negative or 0 unless the core can serve an ordinary request as the heap stands. */
-static inline int64_t ask_core(mcx_heap *heap, mcx_context context, size_t size)
-{
-  struct mcx_core *const core = &heap->front.core;
-  if (MCX_RED_ZONES || MCX_RARELY(size > MCX_MAX_ALLOC))
-    return 0;
-  const int32_t slot = mcx_core_find(core, mcx_handle_bits(context) | heap->front.alloc_veto);
-  return mcx_core_alloc(core, slot, size);
-}
-
 void *mcx_alloc_slow(mcx_heap *heap, mcx_context context, size_t size)
 {
-  const int64_t word = ask_core(heap, context, size);
-  if (MCX_USUALLY(word > 0))
-    return mcx_address(heap, word);
-  return allocate_carefully(heap, context, size, 0, 0, "mcx_alloc");
+  void *const chunk = mcx_quick_alloc(heap, context, size);
+  return MCX_USUALLY(chunk != NULL) ? chunk
+                                    : allocate_carefully(heap, context, size, 0, 0, "mcx_alloc");
 }
 
 void *mcx_allocate(mcx_heap *heap, mcx_context context, size_t size, int flags,
                    const char *function)
 {
   void *chunk = mcx_try_alloc(heap, context, size);
-  if (MCX_RARELY(chunk == NULL)) {
-    const int64_t word = ask_core(heap, context, size);
-    if (MCX_RARELY(word <= 0))
-      return allocate_carefully(heap, context, size, 0, flags, function);
-    chunk = mcx_address(heap, word);
-  }
+  if (MCX_RARELY(chunk == NULL))
+    chunk = mcx_quick_alloc(heap, context, size);
+  if (MCX_RARELY(chunk == NULL))
+    return allocate_carefully(heap, context, size, 0, flags, function);
   return flags & MCX_ALLOC_ZERO ? memset(chunk, 0, size) : chunk;
 }
 
@@ -229,11 +217,7 @@ static MCX_NOINLINE mcx_status free_carefully(mcx_heap *heap, void *chunk)
 
 mcx_status mcx_free_slow(mcx_heap *heap, void *chunk)
 {
-  struct mcx_core *const core = &heap->front.core;
-  if (MCX_RARELY(mcx_core_free(core, mcx_word_at(core, chunk) | heap->front.free_veto) < 0))
-    return free_carefully(heap, chunk);
-  mcx_keep_to_reserve(heap);
-  return MCX_OK;
+  return MCX_USUALLY(mcx_quick_free(heap, chunk)) ? MCX_OK : free_carefully(heap, chunk);
 }
 
 /* What the chunk's mark promises, or 0 for no more than any chunk has. */
@@ -297,7 +281,8 @@ static void *resize(mcx_heap *heap, void *chunk, size_t size, int flags, const c
 
 void *mcx_realloc(mcx_heap *heap, void *chunk, size_t size, int flags)
 {
-  return resize(heap, chunk, size, flags, __func__);
+  void *const resized = flags & MCX_ALLOC_ZERO ? NULL : mcx_quick_realloc(heap, chunk, size);
+  return MCX_USUALLY(resized != NULL) ? resized : resize(heap, chunk, size, flags, __func__);
 }
 
 void *mcx_realloc_array(mcx_heap *heap, void *chunk, size_t count, size_t size, int flags)

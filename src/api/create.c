@@ -4,11 +4,10 @@
 #include "src/api/callbacks.h"
 #include "src/api/error.h"
 #include "src/api/guards.h"
+#include "src/api/quick.h"
 #include "src/api/record.h"
 #include "src/api/space.h"
 
-/* Heaps share one counter, so that no heap accepts another's handle. It is read once a batch. */
-#define STAMPS_PER_BATCH (MCX_MAX_STAMP > UINT32_MAX ? 256 : 4)
 static atomic_size_t batches_taken;
 
 struct request {
@@ -20,12 +19,12 @@ struct request {
 MCX_COLD static void take_batch(mcx_heap *heap)
 {
   const uint64_t batch = atomic_fetch_add_explicit(&batches_taken, 1, memory_order_relaxed);
-  heap->stamp = (int64_t)(batch % (MCX_MAX_STAMP / STAMPS_PER_BATCH)) * STAMPS_PER_BATCH;
+  heap->stamp = (int64_t)(batch % (MCX_MAX_STAMP / MCX_STAMPS_PER_BATCH)) * MCX_STAMPS_PER_BATCH;
 }
 
 static inline int64_t next_stamp(mcx_heap *heap)
 {
-  if (MCX_RARELY((uint64_t)heap->stamp % STAMPS_PER_BATCH == 0))
+  if (MCX_RARELY(mcx_needs_stamps(heap)))
     take_batch(heap);
   return ++heap->stamp;
 }
@@ -71,16 +70,8 @@ static mcx_status fail_sizes(mcx_heap *heap, int32_t parent, const struct reques
                   request->max_block, request->min_size, request->name);
 }
 
-static inline mcx_context name_context(mcx_heap *heap, int32_t slot, const char *name,
-                                       uint32_t flags)
-{
-  heap->details[slot].name = name;
-  *mcx_flags(heap, slot) = flags;
-  return mcx_handle(heap, slot);
-}
-
-static MCX_NOINLINE mcx_status create_carefully(mcx_heap *heap, mcx_context parent_context,
-                                                struct request request, mcx_context *context)
+static MCX_NOINLINE mcx_status create(mcx_heap *heap, mcx_context parent_context,
+                                      struct request request, mcx_context *context)
 {
   const char *const function = request.function;
   const int32_t parent = parent_context != NULL ? mcx_resolve(heap, function, parent_context) : 0;
@@ -106,34 +97,20 @@ static MCX_NOINLINE mcx_status create_carefully(mcx_heap *heap, mcx_context pare
     return status;
   }
   *context =
-      name_context(heap, slot, request.name, *mcx_flags(heap, parent) & MCX_FLAG_CRITICAL_OK);
+      mcx_name_context(heap, slot, request.name, *mcx_flags(heap, parent) & MCX_FLAG_CRITICAL_OK);
   if (mcx_has_flag(heap, parent, MCX_FLAG_SECRET))
     (void)mcx_set_zero_on_free(heap, *context, true);
   mcx_record_create(heap, slot);
   return MCX_OK;
 }
 
-MCX_CORE_INLINE mcx_status create(mcx_heap *heap, mcx_context parent_context,
-                                  struct request request, mcx_context *context)
-{
-  const int32_t parent = mcx_slot(heap, parent_context);
-  const uint32_t flags = *mcx_flags(heap, parent);
-  const bool is_plain =
-      (heap->front.alloc_veto | (flags & (MCX_FLAG_SECRET | MCX_FLAG_DOOMED))) == 0;
-  if (MCX_USUALLY(is_plain && (parent != 0 || parent_context == NULL) && request.name != NULL)) {
-    const int32_t slot = ask_core(heap, parent, &request);
-    if (MCX_USUALLY(slot > 0)) {
-      *context = name_context(heap, slot, request.name, flags & MCX_FLAG_CRITICAL_OK);
-      return MCX_OK;
-    }
-  }
-  return create_carefully(heap, parent_context, request, context);
-}
-
 mcx_status mcx_create_allocset(mcx_heap *heap, mcx_context parent, const char *name,
                                size_t min_size, size_t init_block, size_t max_block,
                                mcx_context *context)
 {
+  *context = min_size == 0 ? mcx_quick_create(heap, parent, name, init_block, max_block) : NULL;
+  if (MCX_USUALLY(*context != NULL))
+    return MCX_OK;
   const struct request request = {__func__, name, MCX_ALLOCSET, min_size, init_block, max_block};
   return create(heap, parent, request, context);
 }

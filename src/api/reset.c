@@ -2,6 +2,7 @@
 #include "src/api/callbacks.h"
 #include "src/api/error.h"
 #include "src/api/guards.h"
+#include "src/api/quick.h"
 #include "src/api/record.h"
 #include "src/api/space.h"
 
@@ -109,7 +110,8 @@ static mcx_status delete_leaf(const struct mcx_sweep *sweep, int32_t slot)
     return status;
   if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_SECRET)))
     (void)mcx_set_zero_on_free(heap, mcx_handle(heap, slot), false);
-  (void)mcx_core_delete(&heap->front.core, slot);
+  if (!mcx_core_try_delete(&heap->front.core, slot))
+    (void)mcx_core_delete(&heap->front.core, slot);
   heap->tree_version++;
   mcx_record(heap, "delete %zu", (size_t)slot);
   return MCX_OK;
@@ -166,34 +168,29 @@ static MCX_NOINLINE mcx_status sweep_subtree(mcx_heap *heap, mcx_context context
   return status;
 }
 
-/* The slot of a leaf that the core can deal with alone, having none of `flags`; else 0. */
-static inline int32_t plain_leaf(const mcx_heap *heap, mcx_context context, uint32_t flags)
-{
-  const int32_t slot =
-      mcx_core_find(&heap->front.core, mcx_handle_bits(context) | heap->front.reset_veto);
-  const uint32_t complications = (uint32_t)mcx_node(heap, slot)->first_child |
-                                 *mcx_callback_count(heap, slot) | (*mcx_flags(heap, slot) & flags);
-  return MCX_USUALLY(complications == 0) ? slot : 0;
-}
-
 mcx_status mcx_reset_slow(mcx_heap *heap, mcx_context context)
 {
-  const int32_t slot = plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_IDENT);
-  if (MCX_RARELY(slot == 0))
+  int32_t slot = 0;
+  if (!mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_IDENT, &slot) || slot == 0)
     return sweep_subtree(heap, context, DELETE_DESCENDANTS | RESET_TARGET, "mcx_reset");
-  (void)mcx_core_clear(&heap->front.core, slot);
-  mcx_keep_to_reserve(heap);
+  if (!mcx_core_try_clear(&heap->front.core, slot)) {
+    (void)mcx_core_clear(&heap->front.core, slot);
+    mcx_keep_to_reserve(heap);
+  }
   return MCX_OK;
 }
 
 mcx_status mcx_delete(mcx_heap *heap, mcx_context context)
 {
-  const int32_t slot = plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_PINNED);
-  if (MCX_RARELY(slot == 0 || context == *heap->current))
+  int32_t slot = 0;
+  if (!mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_PINNED, &slot) || slot == 0 ||
+      context == *heap->current)
     return sweep_subtree(heap, context, DELETE_DESCENDANTS | DELETE_TARGET, __func__);
-  (void)mcx_core_delete(&heap->front.core, slot);
   heap->tree_version++;
-  mcx_keep_to_reserve(heap);
+  if (!mcx_core_try_delete(&heap->front.core, slot)) {
+    (void)mcx_core_delete(&heap->front.core, slot);
+    mcx_keep_to_reserve(heap);
+  }
   return MCX_OK;
 }
 

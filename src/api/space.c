@@ -44,6 +44,16 @@ static char *kernel_page_above(const mcx_heap *heap, char *address)
   return kernel_page_below(heap, address + heap->kernel_page - 1);
 }
 
+/* Tables that all began a kernel page would crowd their busiest entries into the same cache sets. */
+#define STAGGER_BYTES 320 /* five cache lines */
+static uint64_t stagger(int table, size_t alignment)
+{
+  const bool on_kernel_pages = alignment > MCX_BUFFER_ALIGNMENT;
+  return on_kernel_pages && table > MCX_TABLE_STAMPS
+             ? (uint64_t)(table - MCX_TABLE_STAMPS) * STAGGER_BYTES
+             : 0;
+}
+
 /*
  * Fills in each table's offset from the heap and returns the end. The arena comes last, so that no
  * overrun, however long, reaches a table. The core indexes both sorts of heads as one array.
@@ -54,7 +64,7 @@ static uint64_t lay_out(struct mcx_bounds bounds, size_t alignment, uint64_t *of
   for (int table = MCX_TABLE_COUNT - 1; table >= 0; table--) {
     if (table == MCX_TABLE_SLAB_HEADS)
       continue;
-    offsets[table] = round_up(end, alignment);
+    offsets[table] = round_up(end, alignment) + stagger(table, alignment);
     end = offsets[table] +
           table_bytes(table, table < MCX_TABLE_CONTEXTS ? bounds.pages : bounds.slots);
     if (table == MCX_TABLE_SET_HEADS) {

@@ -31,7 +31,7 @@ bool mcx_add_pages(mcx_heap *heap);
  */
 bool mcx_make_room(mcx_heap *heap, int64_t result);
 
-MCX_COLD void mcx_return_pages(mcx_heap *heap);
+void mcx_return_pages(mcx_heap *heap);
 
 /* Call after anything that may have freed a block. */
 static inline void mcx_keep_to_reserve(mcx_heap *heap)

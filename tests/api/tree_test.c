@@ -161,6 +161,9 @@ TEST(block_sizes_are_checked)
                            {0, 1024, 8193},    {8, 1024, 8192},   {16384, 1024, 8192},
                            {1028, 1024, 8192}, {0, 1024, 1 << 30}};
   mcx_context c = NULL;
+  /* A cached context must be no way around the checks. */
+  assert_ok(mcx_create_allocset(heap, top, "cached", MCX_SMALL_SIZES, &c));
+  assert_ok(mcx_delete(heap, c));
   for (size_t i = 0; i < sizeof bad / sizeof *bad; i++) {
     const size_t min = bad[i][0], init = bad[i][1], max = bad[i][2];
     assert_refused(mcx_create_allocset(heap, top, "n", min, init, max, &c), MCX_BAD_SIZE, "\"n\"");

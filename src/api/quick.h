@@ -1,0 +1,124 @@
+/*
+ * The common cases that are too long to inline into users' code. This layer and the one above both
+ * start with them, so neither pays for a call to the other. Like the mcx_try_ calls, each accepts
+ * MCX_NO_HEAP, and either does its job or declines with no effect and no error.
+ */
+#ifndef MEMCTX_API_QUICK_H
+#define MEMCTX_API_QUICK_H
+
+#include "src/api/space.h"
+#include "src/core/recycle.h"
+
+/* Heaps share one counter, so that no heap accepts another's handle. It is read once a batch. */
+#define MCX_STAMPS_PER_BATCH (MCX_MAX_STAMP > UINT32_MAX ? 256 : 4)
+
+static inline bool mcx_needs_stamps(const mcx_heap *heap)
+{
+  return (uint64_t)heap->stamp % MCX_STAMPS_PER_BATCH == 0;
+}
+
+static inline mcx_context mcx_name_context(mcx_heap *heap, int32_t slot, const char *name,
+                                           uint32_t flags)
+{
+  heap->details[slot].name = name;
+  *mcx_flags(heap, slot) = flags;
+  return mcx_handle(heap, slot);
+}
+
+/* An AllocSet with no minimum size, from the cache. */
+MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_context,
+                                             const char *name, size_t init_block, size_t max_block)
+{
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  const int64_t handle = mcx_handle_bits(parent_context) | mcx_front(heap)->alloc_veto;
+  const int32_t parent = mcx_core_slot_in(handle);
+  if (!mcx_core_slot_has(core, parent, handle))
+    return NULL;
+  const uint32_t flags = *mcx_flags(heap, parent);
+  if (MCX_RARELY(flags & (MCX_FLAG_SECRET | MCX_FLAG_DOOMED) || name == NULL ||
+                 (init_block | max_block) % 8 != 0 || mcx_needs_stamps(heap)))
+    return NULL;
+  const int32_t slot = mcx_core_try_create(core, parent, ++heap->stamp, init_block, max_block);
+  if (MCX_RARELY(slot == 0))
+    return NULL;
+  return mcx_name_context(heap, slot, name, flags & MCX_FLAG_CRITICAL_OK);
+}
+
+/* Whether the core can deal alone with a context: a leaf with no callback and none of `flags`. */
+MCX_CORE_INLINE bool mcx_is_plain_leaf(mcx_heap *heap, mcx_context context, uint32_t flags,
+                                       int32_t *slot)
+{
+  const int64_t handle = mcx_handle_bits(context) | mcx_front(heap)->reset_veto;
+  *slot = mcx_core_slot_in(handle);
+  return mcx_core_slot_has(&mcx_front(heap)->core, *slot, handle) &&
+         MCX_USUALLY(((uint32_t)mcx_node(heap, *slot)->first_child |
+                      *mcx_callback_count(heap, *slot) | (*mcx_flags(heap, *slot) & flags)) == 0);
+}
+
+MCX_CORE_INLINE bool mcx_quick_reset(mcx_heap *heap, mcx_context context)
+{
+  int32_t slot = 0;
+  return mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_IDENT, &slot) &&
+         mcx_core_try_clear(&heap->front.core, slot);
+}
+
+MCX_CORE_INLINE bool mcx_quick_delete(mcx_heap *heap, mcx_context context)
+{
+  int32_t slot = 0;
+  if (!mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_PINNED, &slot) ||
+      MCX_RARELY(context == *heap->current) || !mcx_core_try_delete(&heap->front.core, slot))
+    return false;
+  heap->tree_version++;
+  return true;
+}
+
+MCX_CORE_INLINE void *mcx_quick_alloc(mcx_heap *heap, mcx_context context, size_t size)
+{
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  const int64_t handle = mcx_handle_bits(context) | mcx_front(heap)->alloc_veto;
+  const int32_t slot = mcx_core_slot_in(handle);
+  if (MCX_RED_ZONES || !mcx_core_slot_has(core, slot, handle) || MCX_RARELY(size > MCX_MAX_ALLOC))
+    return NULL;
+  const int64_t word = mcx_core_alloc(core, slot, size);
+  return MCX_USUALLY(word > 0) ? mcx_address(heap, word) : NULL;
+}
+
+MCX_CORE_INLINE bool mcx_quick_free(mcx_heap *heap, void *chunk)
+{
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  if (MCX_RARELY(mcx_core_free(core, mcx_word_at(core, chunk) | mcx_front(heap)->free_veto) < 0))
+    return false;
+  mcx_keep_to_reserve(heap);
+  return true;
+}
+
+/* Resizes a dedicated chunk in place, or a small AllocSet one that has no special alignment. */
+MCX_CORE_INLINE void *mcx_quick_realloc(mcx_heap *heap, void *chunk, size_t size)
+{
+  const struct mcx_heap_front *const front = mcx_front(heap);
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  const int64_t word = mcx_word_at(core, chunk) | front->alloc_veto | front->free_veto;
+  const int mark = mcx_core_mark(core, word), size_class = mark - MCX_MARK_LIVE_SET;
+  if (MCX_RED_ZONES || MCX_RARELY(size > MCX_MAX_ALLOC))
+    return NULL;
+  if (size_class < 0 || size_class >= MCX_PLAIN_CLASSES) {
+    if (mcx_core_resize(core, word, size) != MCX_CORE_OK)
+      return NULL;
+    mcx_keep_to_reserve(heap);
+    return chunk;
+  }
+  const size_t old_size = mcx_word_bytes(mcx_core_class_words(size_class));
+  if (size <= old_size)
+    return chunk;
+  const int32_t slot = mcx_core_owner_at(core, word);
+  int64_t moved = mcx_core_try_alloc(core, mcx_node(heap, slot)->handle, size);
+  if (moved == 0)
+    moved = mcx_core_alloc(core, slot, size);
+  if (MCX_RARELY(moved <= 0))
+    return NULL;
+  void *const resized = memcpy(mcx_address(heap, moved), chunk, old_size);
+  (void)mcx_core_try_free(core, word);
+  return resized;
+}
+
+#endif
