@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
@@ -54,9 +55,27 @@ void *map_zeros(size_t size)
   return bytes;
 }
 
+static long page_faults(void)
+{
+  struct rusage usage;
+  getrusage(RUSAGE_SELF, &usage);
+  return usage.ru_minflt;
+}
+
+/* Runs until memory has stopped growing, or for `milliseconds` if it never does. */
+static void warm_up(batch *run, void *state, double milliseconds)
+{
+  const double deadline = now_ns() + milliseconds * 1e6;
+  long before;
+  do {
+    before = page_faults();
+    run(state);
+  } while (page_faults() != before && now_ns() < deadline);
+}
+
 double best_time(batch *run, void *state, double milliseconds)
 {
-  run(state);
+  warm_up(run, state, 10 * milliseconds);
   const double deadline = now_ns() + milliseconds * 1e6;
   double best = 0;
   double end = 0;

@@ -25,7 +25,7 @@ void *map_zeros(size_t size);
 /* Runs one batch of work and returns how many operations that was. */
 typedef size_t batch(void *state);
 
-/* After one batch to warm up, repeats it for `milliseconds` and gives the best ns per operation. */
+/* After warming up, repeats a batch for `milliseconds` and gives the best ns per operation. */
 double best_time(batch *run, void *state, double milliseconds);
 
 #endif

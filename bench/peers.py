@@ -47,7 +47,7 @@ def output_of(*command: str) -> str:
 
 
 def package_flags(package: str) -> list[str]:
-    return output_of("pkg-config", "--cflags", "--libs", package).split()
+    return output_of("pkg-config", "--cflags-only-I", "--libs", package).split()
 
 
 def pg_config(option: str) -> str:
