@@ -3,6 +3,7 @@
 
 #if !MCX_FREESTANDING
 
+#include "src/api/quick.h"
 #include "src/postgres/internal.h"
 
 typedef mcx_status (*constructor)(mcx_heap *heap, mcx_context parent, const char *name,
@@ -17,9 +18,9 @@ static _Noreturn void raise_about_creation(mcx_status status, const char *name,
   mcx_pg_raise_refusal(function);
 }
 
-static inline MemoryContext create(constructor construct, MemoryContext parent, const char *name,
-                                   Size min_size, Size init_block, Size max_block,
-                                   const char *function)
+static MCX_NOINLINE MemoryContext create(constructor construct, MemoryContext parent,
+                                         const char *name, Size min_size, Size init_block,
+                                         Size max_block, const char *function)
 {
   MemoryContext context = NULL;
   const mcx_status status =
@@ -29,9 +30,22 @@ static inline MemoryContext create(constructor construct, MemoryContext parent, 
   return context;
 }
 
+/* With the sizes constant, the compiler does their checks and arithmetic. */
+static MCX_NOINLINE MemoryContext create_default(MemoryContext parent, const char *name)
+{
+  MemoryContext context = mcx_quick_create(mcx_pg_thread.heap, parent, name,
+                                           ALLOCSET_DEFAULT_INITSIZE, ALLOCSET_DEFAULT_MAXSIZE);
+  if (MCX_USUALLY(context != NULL))
+    return context;
+  return create(mcx_create_allocset, parent, name, ALLOCSET_DEFAULT_SIZES, "AllocSetContextCreate");
+}
+
 MemoryContext AllocSetContextCreate(MemoryContext parent, const char *name, Size min_size,
                                     Size init_block, Size max_block)
 {
+  if (MCX_USUALLY(min_size == 0 && init_block == ALLOCSET_DEFAULT_INITSIZE &&
+                  max_block == ALLOCSET_DEFAULT_MAXSIZE))
+    return create_default(parent, name);
   return create(mcx_create_allocset, parent, name, min_size, init_block, max_block,
                 "AllocSetContextCreate");
 }
@@ -66,10 +80,16 @@ MemoryContext SlabContextCreate(MemoryContext parent, const char *name, Size blo
   raise_about_creation(status, name, function);
 }
 
-void mcx_pg_reset(MemoryContext context)
+static MCX_NOINLINE void reset_or_raise(MemoryContext context)
 {
   const char *const function = "MemoryContextReset";
   mcx_pg_expect_ok(mcx_reset_slow(mcx_pg_heap(function), context), function);
+}
+
+void mcx_pg_reset(MemoryContext context)
+{
+  if (!mcx_quick_reset(mcx_pg_thread.heap, context))
+    reset_or_raise(context);
 }
 
 void MemoryContextResetOnly(MemoryContext context)
@@ -87,7 +107,8 @@ void MemoryContextResetChildren(MemoryContext context)
 void MemoryContextDelete(MemoryContext context)
 {
   const char *const function = "MemoryContextDelete";
-  mcx_pg_expect_ok(mcx_delete(mcx_pg_heap(function), context), function);
+  if (!mcx_quick_delete(mcx_pg_thread.heap, context))
+    mcx_pg_expect_ok(mcx_delete(mcx_pg_heap(function), context), function);
 }
 
 void MemoryContextDeleteChildren(MemoryContext context)
