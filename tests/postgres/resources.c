@@ -114,13 +114,12 @@ TEST(free_pages_beyond_the_reserve_go_back)
   write_bytes(subject, 96 * MIB);
   assert_true(process_bytes(RESIDENT) >= start + 90 * MIB);
   MemoryContextReset(subject);
-  /* Marks add an eighth to what is kept. With small blocks, the page table stays resident too. */
-  const size_t floor = start + (subject_kind == MCX_SLAB ? 8 * MIB : MIB);
-  assert_in_range(process_bytes(RESIDENT), 0, floor + 36 * MIB);
+  /* Marks and page tables add up to a fifth to what is kept. */
+  assert_in_range(process_bytes(RESIDENT), 0, start + 39 * MIB);
   MemoryContextSetReserve(8 * MIB);
-  assert_in_range(process_bytes(RESIDENT), 0, floor + 9 * MIB);
+  assert_in_range(process_bytes(RESIDENT), 0, start + 11 * MIB);
   MemoryContextTrim();
-  assert_in_range(process_bytes(RESIDENT), 0, floor);
+  assert_in_range(process_bytes(RESIDENT), 0, start + 2 * MIB);
 }
 
 /* From here on, any system call but exit_group kills the process. */
