@@ -109,13 +109,19 @@ void mcx_text_label(struct mcx_text *text, const char *label, size_t max)
     put_on_one_line(text, "...", 3);
 }
 
+/* U+FFFE and U+FFFF are UTF-8, but not allowed in the XML that a renderer would make of them. */
+static bool is_noncharacter(const char *at)
+{
+  return at[0] == '\xef' && at[1] == '\xbf' && (at[2] | 1) == '\xbf';
+}
+
 /* Copies a string as valid UTF-8, and lets `put_ascii` spell the one-byte characters. */
 static void put_escaped(struct mcx_text *text, const char *string,
                         void (*put_ascii)(struct mcx_text *text, const char *at))
 {
   while (*string != '\0') {
     const size_t length = character_length(string);
-    if (length == 0)
+    if (length == 0 || is_noncharacter(string))
       put_on_one_line(text, "\xef\xbf\xbd", 3); /* U+FFFD, the replacement character */
     else if (length == 1)
       put_ascii(text, string);

@@ -86,11 +86,11 @@ TEST(json_escapes_any_name)
 
 TEST(folded_stacks_keep_their_separators)
 {
-  make_set(top, "");
+  make_set(make_set(top, ""), "\xef\xbf\xbe\xef\xbf\xbf\xef\xbf\xbc");
   make_set(make_set(top, "a;b\n"), "leaf 12");
   assert_ok(mcx_write_folded(heap, top, collect, NULL));
-  assert_string_equal(output,
-                      "top 8192\ntop;a:b  8192\ntop;a:b ;leaf_12 8192\ntop;(unnamed) 8192\n");
+  assert_string_equal(output, "top 8192\ntop;a:b  8192\ntop;a:b ;leaf_12 8192\ntop;(unnamed) 8192\n"
+                              "top;(unnamed);" REPLACED REPLACED "\xef\xbf\xbc 8192\n");
 }
 
 TEST(a_message_survives_a_long_name)
