@@ -7,7 +7,8 @@
 #define MEMCTX_API_QUICK_H
 
 #include "src/api/space.h"
-#include "src/core/recycle.h"
+#include "src/core/create.h"
+#include "src/core/delete.h"
 
 /* Heaps share one counter, so that no heap accepts another's handle. It is read once a batch. */
 #define MCX_STAMPS_PER_BATCH (MCX_MAX_STAMP > UINT32_MAX ? 256 : 4)
