@@ -16,6 +16,7 @@ MAX_INPUT_BYTES = 2048
 # Inputs take milliseconds, so even a busy machine stays far below this.
 HANG_SECONDS = 20
 SHRINK_SECONDS = 60
+BRIEF_SEEDS = 12
 TRACE_DICTIONARY = ROOT / "fuzz" / "trace_reader.dict"
 
 
@@ -41,7 +42,10 @@ class Engine(ABC):
         self.own.mkdir()
         self.seeds = self.own / "seeds"
         self.seeds.mkdir()
-        for number, file in enumerate(corpus_files(target.harness)):
+        files = corpus_files(target.harness)
+        # A brief run would spend all its executions on loading the whole corpus.
+        stride = 1 if budget.seconds else 1 + len(files) // BRIEF_SEEDS
+        for number, file in enumerate(files[::stride]):
             shutil.copyfile(file, self.seeds / f"{number:05}")
         self.log = self.own / "log"
         with self.log.open("wb") as log:

@@ -14,6 +14,7 @@ LISTS = ROOT / "tests" / "faults"
 ALLOWED_SECONDS = 60
 # The layout that users ship is the quickest to build and to run, so it goes first.
 FUZZED_LAYOUT = "release"
+QUICKLY = "OPTIMIZE=-O0"
 
 
 class Hunt:
@@ -25,7 +26,7 @@ class Hunt:
         self.seconds = 0.0
 
     def replay_corpus(self, layout: str) -> str | None:
-        build([f"libfuzzer-{layout}"], self.tree)
+        build([f"libfuzzer-{layout}", QUICKLY], self.tree)
         for target in targets([layout], self.tree):
             start = time.monotonic()
             report = replay(target, corpus_files(target.harness))
@@ -35,7 +36,7 @@ class Hunt:
         return None
 
     def fuzz_on(self) -> str | None:
-        build([f"afl-{FUZZED_LAYOUT}"], self.tree)
+        build([f"afl-{FUZZED_LAYOUT}", QUICKLY], self.tree)
         remaining: list[Target] = targets([FUZZED_LAYOUT], self.tree)
         while remaining:
             share = max(1, int(ALLOWED_SECONDS - self.seconds) // len(remaining))

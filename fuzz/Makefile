@@ -24,9 +24,10 @@ coverage.cc := clang -fprofile-instr-generate -fcoverage-mapping
 coverage.link := $(coverage.cc)
 coverage.main := fuzz/main/replay.c
 
-asan.flags := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -DMCX_RECORDING
-release.flags := -O2 -DNDEBUG
-checking.flags := -O1 -DMCX_CHECKING -DMCX_RECORDING
+# The hunt for planted faults sets OPTIMIZE=-O0, since it compiles far more than it runs.
+asan.flags := -O1 $(OPTIMIZE) -fsanitize=address,undefined -fno-sanitize-recover=all -DMCX_RECORDING
+release.flags := -O2 $(OPTIMIZE) -DNDEBUG
+checking.flags := -O1 $(OPTIMIZE) -DMCX_CHECKING -DMCX_RECORDING
 
 LIBRARY := $(wildcard src/*/*.c)
 POSTGRES15 := fuzz/faces/postgres15.c

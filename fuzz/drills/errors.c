@@ -129,7 +129,7 @@ static void pile_up(void *argument)
 
 static int catch_while_reporting(void)
 {
-  MUST_RAISE(PG_RE_THROW(), "no error pending");
+  MUST_RAISE(PG_RE_THROW(), "PG_RE_THROW called");
   catch_without_flushing("inner");
   return errdetail("%lc", (wint_t)0xd800);
 }
@@ -163,6 +163,8 @@ void drill_pending_errors(const struct drill *drill)
     CHECK((run_until_fatal(pile_up, &copy) == ABORTED) == (drill->op.b % 8 > ERRORDATA_STACK_SIZE));
     break;
   case 1:
+    if (drill->op.b % 2 == 0)
+      catch_without_flushing("older");
     MUST_RAISE(ereport(ERROR, errmsg("outer"), catch_while_reporting()), "outer");
     break;
   case 2:

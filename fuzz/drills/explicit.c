@@ -99,6 +99,7 @@ void drill_damaged_callbacks(const struct drill *drill)
   if (chain.damage == CUT || chain.damage == CYCLE) {
     chain.records[1].next = chain.damage == CUT ? NULL : &chain.records[2];
     CHECK(mcx_unregister_callback(heap, root, &chain.records[0]) == MCX_CORRUPT);
+    CHECK(mcx_register_callback(heap, root, &chain.records[0]) == MCX_CORRUPT);
     CHECK(mcx_heap_check(heap) == MCX_CORRUPT);
   }
 

@@ -81,11 +81,11 @@ static void resize(const struct call *call, void *address)
 
 static void move(struct context *context, struct context *parent)
 {
+  model.deletes_and_moves++;
   if (context->parent == parent)
     return;
   context->parent = parent;
   context->attached_at = ++model.clock;
-  model.deletes_and_moves++;
   model_raise_peaks();
 }
 

@@ -62,9 +62,11 @@ static void need_block(struct expectation *expected, const struct context *conte
 }
 
 /* Blocks shrink to fit, so this much is always enough. */
-static size_t smallest_block(const struct context *context, size_t size)
+static size_t smallest_block(const struct context *context, size_t size, size_t alignment)
 {
-  size_t bytes = size + (model.has_red_zones ? PADDING : 0);
+  /* A small aligned chunk is rounded up, and then aligned to its own size. */
+  size_t bytes =
+      size + (alignment > 8 ? alignment + PAGE : 0) + (model.has_red_zones ? PADDING : 0);
   if (context->kind == ALLOCSET && bytes <= 8192) {
     while ((bytes & (bytes - 1)) != 0)
       bytes++;
@@ -88,7 +90,7 @@ static struct expectation predict_request(const struct context *context, size_t 
                  UNSUPPORTED) |
       refusal_if(model.critical_depth > 0 && !context->allowed_in_critical, CRITICAL);
   if (expected.refusals == 0)
-    need_block(&expected, context, smallest_block(context, size + padding));
+    need_block(&expected, context, smallest_block(context, size, alignment));
   return expected;
 }
 
@@ -119,7 +121,7 @@ static struct expectation predict_resize(const struct call *call)
   const struct context *const owner = chunk == NULL ? NULL : chunk->owner;
   struct expectation expected = predict_request(owner, model_request(call), 0, call->flags);
   if (chunk != NULL && chunk->alignment > 8 && expected.refusals == 0)
-    need_block(&expected, owner, smallest_block(owner, model_request(call) + chunk->alignment));
+    need_block(&expected, owner, smallest_block(owner, model_request(call), chunk->alignment));
   expected.refusals |=
       refusals_of_pointer(chunk) | refusal_if((call->flags & FLAG_ZERO) != 0, BAD_ARGUMENT) |
       refusal_if(call->code == OP_REALLOC_ZERO && call->other > call->size, BAD_SIZE);

@@ -106,7 +106,8 @@ void audit_after_abort(void)
     audit_links(context, &view);
     if (!model.is_postgres15)
       audit_accounts(context, &view);
-    blocks += view.blocks;
+    /* A Slab does not count its empty blocks. */
+    blocks += context->kind == SLAB ? view.held / PAGE : view.blocks;
   }
   FOR_EACH_CHUNK (chunk)
     audit_chunk(chunk);
@@ -129,6 +130,7 @@ __attribute__((no_sanitize("address"))) void audit_secrets(void)
   for (; model.secret_count > 0; model.secret_count--) {
     const struct span secret = model.secrets[model.secret_count - 1];
     const volatile unsigned char *const bytes = secret.address;
+    session.has_touched_free_pages = true;
     for (size_t i = LINK_BYTES; i < secret.size; i++) {
       REQUIRE(bytes[i] == 0 || (model.is_checking && bytes[i] == WIPE_BYTE),
               "byte %zu of a secret at %p was not zeroed", i, (void *)secret.address);

@@ -24,7 +24,8 @@ void forget_labels(void)
 /* Half are ordinary. The rest are strung together from pieces that trouble some format. */
 const char *bind_label(uint16_t operand)
 {
-  static const char *const plain[] = {"ExecutorState", "ExprContext", "dynahash", "", "tuples 12"};
+  static const char *const plain[] = {"ExecutorState", "ExprContext", "dynahash", "",
+                                      "tuples 12",     "line\n\n"};
   static const char *const pieces[] = {"a",
                                        "row ",
                                        "7",

@@ -68,7 +68,7 @@ void open_heap(const struct op *op)
   }
   session.face = face;
   session.is_in_buffer = plan.buffer != NULL;
-  session.is_over = false;
+  session.is_over = session.has_touched_free_pages = false;
   session.reserve = 32768 * KIB;
   session.refusals_at_start = kernel.refusals;
   REQUIRE(!session.is_in_buffer || kernel.calls == before.calls, "a buffer needed the kernel");
@@ -112,7 +112,8 @@ static void require_empty_heap(const struct heap_access *access)
   REQUIRE(heap.free_runs <= 1, "the empty heap is in %zu free runs", heap.free_runs);
   const char *const problem = access->check();
   REQUIRE(problem == NULL, "the empty heap fails its check: %s", problem);
-  if (!session.is_in_buffer && !model.is_damaged && kernel.refusals == session.refusals_at_start)
+  if (!session.is_in_buffer && !session.has_touched_free_pages &&
+      kernel.refusals == session.refusals_at_start)
     REQUIRE(resident_bytes(heap.arena, heap.committed) == 0, "a trimmed heap keeps memory");
 }
 

@@ -20,9 +20,11 @@ struct session {
   long work; /* What is left of the input's allowance. At 0 the other operations are skipped. */
   unsigned tries, loops; /* that enclose the running operation */
   bool is_in_buffer;
-  bool is_over; /* The model no longer follows the heap, which is only torn down. */
+  bool has_touched_free_pages; /* which makes them resident behind the library's back */
+  bool is_over;                /* The model no longer follows the heap, which is only torn down. */
   size_t reserve;
   unsigned long refusals_at_start;
+  unsigned long first_heap_calls; /* the kernel calls that making the first heap took */
 };
 extern struct session session;
 

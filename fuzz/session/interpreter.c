@@ -104,6 +104,7 @@ void run_program(struct range range)
   const struct op first = op_at(range.begin);
   session.tries = session.loops = 0;
   open_heap(&first);
+  session.first_heap_calls = kernel.calls;
   for (size_t index = range.begin + 1; index < range.end && goes_on();) {
     const struct op op = op_at(index);
     if (op.code == OP_DRILL && session.face->heap != NULL && !session.rules->starves) {

@@ -89,6 +89,7 @@ void scribble(const struct op *op)
       }
     }
     write_byte(start + i, value);
+    session.has_touched_free_pages |= !is_in_chunk;
     model.is_damaged |= !is_in_chunk;
   }
 }

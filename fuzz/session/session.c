@@ -40,7 +40,10 @@ void session_run(const struct rules *rules, const struct face *const faces[2], c
   const long work = rules->starves ? WORK_PER_INPUT / 4 : WORK_PER_INPUT;
   run_once(range, 0, work);
   const unsigned long kernel_calls = rules->starves ? kernel.calls : 0;
-  for (unsigned long call = 1; call <= kernel_calls && call <= MOST_INJECTED_FAILURES; call++) {
+  /* Making the heap is much the same for all inputs, so only some of them fail its calls. */
+  const unsigned long first = op_decode(data).b >= 0xe0 ? 1 : session.first_heap_calls + 1;
+  for (unsigned long call = first; call <= kernel_calls && call < first + MOST_INJECTED_FAILURES;
+       call++) {
     print_line("again, and kernel call %lu fails", call);
     run_once(range, call, work);
   }
