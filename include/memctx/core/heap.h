@@ -1,0 +1,212 @@
+/*
+ * The tables of a heap. Not public API: it is installed only for the inline paths.
+ *
+ * Everything is an index (a context's slot, a word of 8 bytes, a page of 1 KiB) and index 0
+ * means none, so a zero-filled table is a valid empty one. A field's type tells how far it is
+ * believed, and lets the prover keep the three sorts apart for free:
+ *
+ *   signed, and the marks   trusted: the invariants in specs/ describe them
+ *   uint32_t                hints: policy and search state, checked before safety rests on them
+ *   uint64_t                the arena and the freelist heads read from it: anything may be there
+ */
+#ifndef MEMCTX_CORE_HEAP_H
+#define MEMCTX_CORE_HEAP_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define MCX_WORD_BYTES 8
+#define MCX_PAGE_WORDS 128
+#define MCX_PAGE_BYTES 1024
+#define MCX_MAX_PAGES 0x20000000         /* 512 GiB */
+#define MCX_MAX_CHUNK_BYTES 0x7f00000000 /* fits the largest heap with any alignment */
+#define MCX_MAX_BLOCK_BYTES 0x3fffffff
+#define MCX_MAX_ALIGNMENT 0x8000000
+#define MCX_UNLIMITED 0x40000000 /* as a limit, in pages */
+#define MCX_MAX_CACHED 200       /* deleted contexts that keep their first block */
+#define MCX_MAX_CACHED_PAGES 8   /* and the size of that block */
+
+/* A handle is stamp * MCX_SLOT_SPAN + slot, with a stamp from 1 to MCX_MAX_STAMP. */
+#if UINTPTR_MAX > 0xffffffff
+#define MCX_SLOT_SPAN 0x1000000
+#define MCX_MAX_STAMP 0x7fffffffff
+#else
+#define MCX_SLOT_SPAN 0x100000
+#define MCX_MAX_STAMP 0xfff
+#endif
+
+/* AllocSet's classes: 8 to 8192 bytes, then 32 to 512 bytes aligned to their own size. */
+#define MCX_PLAIN_CLASSES 11
+#define MCX_CLASSES 16
+#define MCX_MAX_CLASS_BYTES 8192
+#define MCX_MAX_INLINE_BYTES 1024
+
+/* Added to a link in a free chunk, so that zeroes or small numbers written over it stand out. */
+#define MCX_LINK_BIAS 0x5a17c0de3b9aca07
+
+#define MCX_BINS 128
+#define MCX_SHELVES 8
+
+enum {
+  MCX_CORE_UNUSED,
+  MCX_CORE_SET,
+  MCX_CORE_GENERATION,
+  MCX_CORE_SLAB,
+  MCX_CORE_BUMP,
+  MCX_CORE_CACHED
+};
+
+/* What starts at a word. Bump chunks have no mark. */
+enum {
+  MCX_MARK_NONE = 0,
+  MCX_MARK_SPENT = 1,      /* freed and on no list: it waits for its block to empty */
+  MCX_MARK_FREE_SLOT = 2,  /* on the list of its Slab block */
+  MCX_MARK_FREE_SET = 16,  /* plus its class: on a list of its AllocSet */
+  MCX_MARK_LIVE_SET = 32,  /* plus its class; from here on the chunk is live */
+  MCX_MARK_LIVE_SLOT = 48, /* in a Slab */
+  MCX_MARK_LIVE_CUT = 64,  /* in a shared Generation block; plus log2 of an alignment asked for */
+  MCX_MARK_LIVE_SOLE = 96, /* in a dedicated block; plus the same */
+  MCX_MARK_END = 128
+};
+
+/* Entry points return a positive index, or one of these. A negative one has changed nothing. */
+enum {
+  MCX_CORE_OK = 0,
+  MCX_CORE_NO_PAGES = -1,   /* add hint.wanted pages, or evict, or set hint.scarce; then retry */
+  MCX_CORE_NO_SLOTS = -2,   /* add slots or evict; then retry */
+  MCX_CORE_OVER_LIMIT = -3, /* the limit of slot hint.tightest */
+  MCX_CORE_TOO_BIG = -4,    /* above MCX_MAX_CHUNK_BYTES */
+  MCX_CORE_NOT_CONTEXT = -5,
+  MCX_CORE_NOT_CHUNK = -6,
+  MCX_CORE_WRONG_SIZE = -7, /* not the Slab's one size */
+  MCX_CORE_WRONG_KIND = -8, /* alignment asked of a Slab */
+  MCX_CORE_BAD_ARGUMENT = -9,
+  MCX_CORE_CYCLE = -10,
+  MCX_CORE_HAS_CHILDREN = -11,
+  MCX_CORE_MUST_MOVE = -12, /* the chunk cannot have that size where it is */
+  MCX_CORE_CORRUPT = -13    /* a freelist link was overwritten */
+};
+
+#if defined(__GNUC__) && !defined(__FRAMAC__)
+/* Users store any type in the arena. */
+typedef uint64_t __attribute__((may_alias)) mcx_core_word;
+#define MCX_CORE_RARE(condition) __builtin_expect(!!(condition), 0)
+#define MCX_CORE_USUAL(condition) __builtin_expect(!!(condition), 1)
+#define MCX_CORE_ASSUME(fact) ((fact) ? (void)0 : __builtin_unreachable())
+/* For a short loop of stores, which GCC would turn into a slow-starting string instruction. */
+#define MCX_CORE_UNROLLED _Pragma("GCC unroll 16")
+#define MCX_CORE_INLINE static inline __attribute__((always_inline))
+#define MCX_CORE_OUTLINED static __attribute__((noinline))
+#define MCX_CORE_EXPORT __attribute__((visibility("default")))
+#else
+typedef uint64_t mcx_core_word;
+#define MCX_CORE_RARE(condition) (condition)
+#define MCX_CORE_USUAL(condition) (condition)
+#define MCX_CORE_ASSUME(fact) ((void)(fact))
+#define MCX_CORE_UNROLLED
+#define MCX_CORE_INLINE static inline
+#define MCX_CORE_OUTLINED static
+#define MCX_CORE_EXPORT
+#endif
+
+struct mcx_core_context {
+  int64_t handle; /* 0 unless live */
+  int64_t held;   /* pages in its blocks; for slot 0, the free pages */
+  int32_t kind;
+  int32_t inline_limit; /* smaller requests may take AllocSet's inline path */
+  int32_t chunk_limit;  /* larger requests get a dedicated block; in a Slab, the one size */
+  int32_t current;      /* the block being carved */
+  int32_t keeper;       /* the block that survives a reset, last on the list */
+  int32_t first_block;
+  int32_t parent, first_child, prev, next;
+  uint32_t client[2]; /* for the layer above: the core never reads or writes them */
+};
+
+/* How a context grows, and where it last saw room. */
+struct mcx_core_policy {
+  uint32_t init_pages, next_pages, max_pages;
+  uint32_t spare;     /* Generation's one empty block, or a Slab's with one vacant slot */
+  uint32_t next_slot; /* among the unused or the cached slots */
+  uint32_t empty_blocks;
+  uint32_t stocked; /* a bit for each shelf that has a block */
+  uint32_t padding;
+  uint32_t shelves[MCX_SHELVES]; /* Slab blocks with room, fullest first and empty ones last */
+};
+
+/*
+ * Pages roll up from a context to the nearest metered ancestor, from there to the next, and
+ * last to slot 0, which meters all live contexts.
+ */
+struct mcx_core_meter {
+  int32_t above; /* the nearest metered ancestor */
+  int32_t total; /* pages of the subtree if metered, else of this context */
+  int32_t limit;
+  int32_t metered; /* 1 if limited or tracked */
+  int32_t pending; /* worklist link while a subtree is rerouted */
+  uint32_t peak;   /* highest total since metering began */
+};
+
+/* A run of pages, described at its first: a block if it has an owner, else free. */
+struct mcx_core_run {
+  int64_t fill;  /* no chunk reaches past this word */
+  int64_t fence; /* no chunk starts at or after this word */
+  int32_t pages; /* 0 where no run starts */
+  int32_t owner;
+  int32_t prev, next; /* among the owner's blocks */
+};
+
+struct mcx_core_note {
+  uint32_t before;               /* the run that ends where this one starts */
+  uint32_t prev, next;           /* in a bin of free runs, or on a Slab's shelf */
+  uint32_t live, vacant, shelf;  /* chunks in use (Generation and Slab), and a Slab's room */
+  uint32_t dirty_from, dirty_to; /* the pages of a free run that may be resident */
+};
+
+/* Names a page's block. It holds only for the pages of a block that start below its fence. */
+struct mcx_core_stamp {
+  int32_t block, owner;
+};
+
+struct mcx_core_hints {
+  uint32_t wanted;      /* pages that the last MCX_CORE_NO_PAGES asked for */
+  uint32_t tightest;    /* the slot behind the last MCX_CORE_OVER_LIMIT */
+  uint32_t scarce;      /* set by the layer above: settle for the smallest block that will do */
+  uint32_t dirty_pages; /* free pages that may be resident */
+  uint32_t idle_run;    /* where the search for them last ended */
+  uint32_t slots_used;  /* slots 1 to this one have been handed out before */
+  uint32_t unused_slot;
+  uint32_t cached_slot[2]; /* with a keeper of one page, and of MCX_MAX_CACHED_PAGES */
+  uint32_t stocked[MCX_BINS / 32];
+  uint32_t bins[MCX_BINS]; /* free runs by size */
+};
+
+/*
+ * With P pages and S slots in use, these entries must be accessible. Every table but the arena
+ * starts out as zeroes up to its capacity.
+ *
+ *   arena, marks   128 P     stamps                       P     runs, notes   P + 1
+ *   heads          16 S from 0, and P from slab_lists     contexts, policies, meters   S
+ */
+struct mcx_core {
+  mcx_core_word *arena; /* 16-aligned */
+  uint8_t *marks;
+  struct mcx_core_context *contexts;
+  struct mcx_core_run *runs;
+  struct mcx_core_stamp *stamps;
+  uint64_t *heads; /* of freelists: by slot and class, then by Slab block */
+  int64_t word_count, slot_count, page_count; /* in use so far, index 0 included */
+  int64_t slab_lists;
+  int64_t cached;
+  int64_t page_capacity, slot_capacity;
+  struct mcx_core_note *notes;
+  struct mcx_core_policy *policies;
+  struct mcx_core_meter *meters;
+  struct mcx_core_hints hint;
+};
+
+#ifdef __FRAMAC__
+#include "specs/heap.acsl"
+#endif
+
+#endif

@@ -1,0 +1,175 @@
+/* From sizes to classes, handles to slots and words to their owners. Nothing here writes. */
+#ifndef MEMCTX_CORE_LOOKUP_H
+#define MEMCTX_CORE_LOOKUP_H
+
+#include "memctx/core/heap.h"
+
+/*@ requires 0 <= k < MCX_CLASSES;
+    assigns \nothing;
+    ensures \result == ClassWords(k);
+    ensures 1 <= \result <= 1024 && (k != 0 ==> Even(\result));
+*/
+MCX_CORE_INLINE int64_t mcx_core_class_words(int k)
+{
+  static const int16_t words[MCX_CLASSES] = {1,   2,   4,    8, 16, 32, 64, 128,
+                                             256, 512, 1024, 4, 8,  16, 32, 64};
+  return words[(unsigned)k];
+}
+
+/*@ requires size <= MCX_MAX_INLINE_BYTES;
+    assigns \nothing;
+    ensures 0 <= \result <= 7;
+    ensures fits: size <= 8 * ClassWords(\result);
+    ensures smallest: \result > 0 ==> 8 * ClassWords(\result - 1) < size;
+*/
+MCX_CORE_INLINE int mcx_core_small_class(uint64_t size)
+{
+  static const uint16_t class_of_words[MCX_MAX_INLINE_BYTES / MCX_WORD_BYTES + 1] = {
+      0, 0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4, 5, 5, 5, 5, 5, 5, 5, 5, 5,
+      5, 5, 5, 5, 5, 5, 5, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6,
+      6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7,
+      7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7,
+      7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7};
+  // NOLINTNEXTLINE(clang-analyzer-core.uninitialized.UndefReturn): callers prove the bound
+  return class_of_words[(size + 7) / MCX_WORD_BYTES];
+}
+
+/* Outside AllocSet's classes a chunk is a whole number of 16-byte pairs, and at least one. */
+/*@ requires size <= MCX_MAX_CHUNK_BYTES;
+    assigns \nothing;
+    ensures 2 <= \result && Even(\result) && size <= 8 * \result <= size + 16;
+*/
+MCX_CORE_INLINE int64_t mcx_core_words_for(uint64_t size)
+{
+  return (int64_t)((size + (size == 0) + 15) / 16 * 2);
+}
+
+/*@ requires Index(word);
+    assigns \nothing;
+    ensures 128 * \result <= word < 128 * \result + 128;
+*/
+MCX_CORE_INLINE int64_t mcx_core_page_of(int64_t word)
+{
+  return (int64_t)((uint64_t)word / MCX_PAGE_WORDS);
+}
+
+/*@ assigns \nothing;
+    ensures \result == 128 * page;
+*/
+MCX_CORE_INLINE int64_t mcx_core_first_word(int32_t page)
+{
+  return (int64_t)page * MCX_PAGE_WORDS;
+}
+
+/* The mark at a word that was read from the arena: none if it points outside. */
+/*@ requires WellFormed(h);
+    assigns \nothing;
+    ensures \result == (Index(link) ? mark_at[link] : 0);
+    ensures \result != 0 ==> Chunk(link) && 0 < link < 128 * page_count;
+*/
+MCX_CORE_INLINE int mcx_core_link_mark(const struct mcx_core *h, uint64_t link)
+{
+  return MCX_CORE_RARE(link >= (uint64_t)h->word_count) ? 0 : h->marks[link];
+}
+
+/* The mark at any word at all. */
+/*@ requires WellFormed(h);
+    assigns \nothing;
+    ensures \result == (Index(word) ? mark_at[word] : 0);
+    ensures \result != 0 ==> Chunk(word) && 0 < word < 128 * page_count;
+*/
+MCX_CORE_INLINE int mcx_core_mark(const struct mcx_core *h, int64_t word)
+{
+  return mcx_core_link_mark(h, (uint64_t)word);
+}
+
+/*@ requires WellFormed(h) && Chunk(word);
+    assigns \nothing;
+    ensures \result == holder_of[word] && Slot(\result) && Live(\result);
+*/
+MCX_CORE_INLINE int32_t mcx_core_owner_at(const struct mcx_core *h, int64_t word)
+{
+  return h->stamps[mcx_core_page_of(word)].owner;
+}
+
+/*@ requires WellFormed(h) && Chunk(word);
+    assigns \nothing;
+    ensures \result == home_of[word] && 0 < \result < page_count;
+    ensures Owner(\result) == holder_of[word];
+*/
+MCX_CORE_INLINE int32_t mcx_core_block_at(const struct mcx_core *h, int64_t word)
+{
+  return h->stamps[mcx_core_page_of(word)].block;
+}
+
+/* The context of the live chunk that starts at `word`, else 0. Bump chunks have none. O(1). */
+/*@ requires WellFormed(h);
+    assigns \nothing;
+    ensures \result == (Freeable(word) ? holder_of[word] : 0);
+*/
+MCX_CORE_INLINE int32_t mcx_core_holder(const struct mcx_core *h, int64_t word)
+{
+  return mcx_core_mark(h, word) >= MCX_MARK_LIVE_SET ? mcx_core_owner_at(h, word) : 0;
+}
+
+/*@ assigns \nothing;
+    ensures 0 <= \result < MCX_SLOT_SPAN && (0 <= handle ==> \result == handle % MCX_SLOT_SPAN);
+*/
+MCX_CORE_INLINE int32_t mcx_core_slot_in(int64_t handle)
+{
+  return (int32_t)((uint64_t)handle % MCX_SLOT_SPAN);
+}
+
+/* Whether a handle is a live context's, or 0: the inline paths refuse slot 0 at no further cost. */
+/*@ requires WellFormed(h) && 0 <= slot;
+    assigns \nothing;
+    ensures \result <==> slot < slot_count && handle_of[slot] == handle;
+*/
+MCX_CORE_INLINE bool mcx_core_slot_has(const struct mcx_core *h, int32_t slot, int64_t handle)
+{
+  return !MCX_CORE_RARE(slot >= h->slot_count || h->contexts[slot].handle != handle);
+}
+
+/* The slot of the live context that has this handle, else 0. O(1). */
+/*@ requires WellFormed(h);
+    assigns \nothing;
+    ensures sound: \result != 0 ==> Slot(\result) && Live(\result) && handle_of[\result] == handle;
+    ensures complete: \forall integer c; Live(c) && handle_of[c] == handle ==> \result == c;
+*/
+MCX_CORE_INLINE int32_t mcx_core_find(const struct mcx_core *h, int64_t handle)
+{
+  const int32_t slot = mcx_core_slot_in(handle);
+  if (!mcx_core_slot_has(h, slot, handle))
+    return 0;
+  return slot;
+}
+
+/*@ requires WellFormed(h);
+    assigns \nothing;
+    ensures \result <==> Live(slot);
+    ensures \result ==> Slot(slot);
+*/
+MCX_CORE_INLINE bool mcx_core_is_live(const struct mcx_core *h, int32_t slot)
+{
+  return (uint64_t)slot < (uint64_t)h->slot_count && h->contexts[slot].handle != 0;
+}
+
+/* Whether a reset would find nothing to do. O(1). */
+/*@ requires WellFormed(h);
+    assigns \nothing;
+    ensures \result ==> Live(slot) && Childless(slot);
+    ensures \result ==> OnlyKeeper(slot);
+    ensures \result ==> NoChunks(slot);
+*/
+MCX_CORE_INLINE bool mcx_core_is_pristine(const struct mcx_core *h, int32_t slot)
+{
+  if (!mcx_core_is_live(h, slot))
+    return false;
+  const int32_t keeper = h->contexts[slot].keeper;
+  //@ assert HeadOf(family, slot) && HeadOf(holdings, slot) && LinkOf(holdings, keeper);
+  //@ assert keeper == keeper_of[slot] && 0 <= keeper < page_count;
+  return h->runs[keeper].fill == mcx_core_first_word(keeper) &&
+         h->contexts[slot].first_block == keeper && h->contexts[slot].first_child == 0;
+}
+
+#endif

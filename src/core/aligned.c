@@ -1,0 +1,97 @@
+/* Chunks aligned to more than 16 bytes. Like any other, each is marked where it starts. */
+#include "src/core/alignment.h"
+#include "src/core/blocks.h"
+#include "src/core/kinds.h"
+
+#define MAX_ALIGNED_CLASS_BYTES 512
+
+/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && RoomAsked(words);
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures RoomMade{Pre, Post}(h, slot, words, \result);
+*/
+static int make_room(struct mcx_core *h, int32_t slot, int64_t words)
+{
+  //@ assert Slot(slot) && h->contexts[slot].kind == kind_of[slot];
+  if (h->contexts[slot].kind == MCX_CORE_SET)
+    return mcx_set_make_room(h, slot, words);
+  if (h->contexts[slot].kind == MCX_CORE_GENERATION)
+    return mcx_generation_make_room(h, slot, words);
+  return mcx_bump_make_room(h, slot, words);
+}
+
+/* Skips ahead in the current block to a word that has both alignments, and carves there. */
+/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB;
+    requires 0 < words <= 0x10000002 && Even(words) && Alignment(alignment) && Alignment(natural);
+    requires mark == 0 || MCX_MARK_LIVE_SET <= mark < MCX_MARK_LIVE_SOLE;
+    requires MarkFits(mark, words, kind_of[slot], chunk_limit_of[slot]);
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures Allocated{Pre, Post}(h, slot, 8 * words, \result);
+    ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+*/
+static int64_t carve_aligned(struct mcx_core *h, int32_t slot, int64_t words, int mark,
+                             uint32_t natural, uint32_t alignment, uint32_t origin)
+{
+  const int status = make_room(h, slot, words + (natural + alignment - 32) / MCX_WORD_BYTES);
+  if (status != MCX_CORE_OK)
+    return status;
+  const int32_t block = mcx_current_block(h, slot);
+  const int64_t fill = h->runs[block].fill;
+  //@ assert 0 < fill == fill_of[block] <= fence_of[block] <= EndOfRun(block) <= SPAN && Even(fill);
+  const int64_t word = mcx_aligned_from(mcx_aligned_from(fill, natural, origin), alignment, origin);
+  //@ assert word + words <= fence_of[block];
+  h->notes[block].live++;
+  mcx_core_place(h, block, word, words, mark);
+  return word;
+}
+
+/*
+ * AllocSet has classes for chunks that are aligned to their own size. On the ordinary lists, freed
+ * ones would be buried under unaligned chunks and never be found again.
+ */
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET && Alignment(alignment);
+    requires size <= MAX_ALIGNED_CLASS_BYTES;
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures Allocated{Pre, Post}(h, slot, size, \result);
+    ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+*/
+static int64_t alloc_in_aligned_class(struct mcx_core *h, int32_t slot, uint64_t size,
+                                      uint32_t alignment, uint32_t origin)
+{
+  const uint64_t bytes = size > alignment ? size : alignment;
+  const int k = MCX_PLAIN_CLASSES + (bytes > 32) + (bytes > 64) + (bytes > 128) + (bytes > 256);
+  //@ assert Slot(slot) && MCX_PLAIN_CLASSES <= k < MCX_CLASSES && size <= 8 * ClassWords(k);
+  const uint64_t head = h->heads[(int64_t)slot * MCX_CLASSES + k];
+  /* A head outside the arena is left to mcx_core_reuse to report. */
+  if (head != 0 && (head >= (uint64_t)h->word_count ||
+                    mcx_aligned_from((int64_t)(head / 2 * 2), alignment, origin) == (int64_t)head))
+    return mcx_core_reuse(h, slot, k);
+  const int64_t words = mcx_core_class_words(k);
+  return carve_aligned(h, slot, words, MCX_MARK_LIVE_SET + k, (uint32_t)words * MCX_WORD_BYTES,
+                       alignment, origin);
+}
+
+int64_t mcx_core_alloc_aligned(struct mcx_core *h, int32_t slot, uint64_t size, uint64_t alignment,
+                               uint32_t origin)
+{
+  if (!mcx_core_is_live(h, slot))
+    return MCX_CORE_NOT_CONTEXT;
+  if (alignment < 16 || alignment > MCX_MAX_ALIGNMENT || alignment % 16 != 0)
+    return MCX_CORE_BAD_ARGUMENT;
+  const int32_t kind = h->contexts[slot].kind, chunk_limit = h->contexts[slot].chunk_limit;
+  //@ assert kind == kind_of[slot] && 0 < chunk_limit == chunk_limit_of[slot];
+  if (kind == MCX_CORE_SLAB)
+    return MCX_CORE_WRONG_KIND;
+  const uint64_t largest = size > alignment ? size : alignment;
+  if (largest > (uint64_t)chunk_limit ||
+      (kind == MCX_CORE_SET && largest > MAX_ALIGNED_CLASS_BYTES))
+    return mcx_dedicated_alloc(h, slot, size, (uint32_t)alignment, origin);
+  if (kind == MCX_CORE_SET)
+    return alloc_in_aligned_class(h, slot, size, (uint32_t)alignment, origin);
+  const int mark = kind == MCX_CORE_BUMP
+                       ? MCX_MARK_NONE
+                       : MCX_MARK_LIVE_CUT + mcx_alignment_tag((uint32_t)alignment);
+  return carve_aligned(h, slot, mcx_core_words_for(size), mark, 16, (uint32_t)alignment, origin);
+}

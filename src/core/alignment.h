@@ -1,0 +1,43 @@
+/* Arithmetic for aligned chunks. `origin` is the arena's address in 16-byte pairs. */
+#ifndef MEMCTX_SRC_CORE_ALIGNMENT_H
+#define MEMCTX_SRC_CORE_ALIGNMENT_H
+
+#include "src/core/chains.h"
+
+/*@ requires 0 <= value <= 2 * SPAN && 0 < step <= SPAN;
+    assigns \nothing;
+    ensures value <= \result < value + step && \result % step == 0;
+*/
+MCX_CORE_INLINE int64_t mcx_round_up(int64_t value, int64_t step)
+{
+  const int64_t over = value % step;
+  //@ assert 0 <= over < step && value == step * (value / step) + over;
+  const int64_t rounded = over == 0 ? value : value + step - over;
+  //@ assert rounded == step * (rounded / step) + rounded % step && 0 <= rounded % step < step;
+  //@ assert over != 0 ==> step * (rounded / step - value / step) == step - rounded % step;
+  //@ assert over != 0 ==> rounded / step - value / step == 1;
+  return rounded;
+}
+
+/* The first word from `word` on that has the alignment. */
+/*@ requires 0 <= word <= SPAN + MCX_MAX_ALIGNMENT && Even(word) && Alignment(alignment);
+    assigns \nothing;
+    ensures word <= \result && 8 * (\result - word) <= alignment - 16;
+    ensures Even(\result) && AlignedTo(\result, origin, alignment);
+*/
+MCX_CORE_INLINE int64_t mcx_aligned_from(int64_t word, uint32_t alignment, uint32_t origin)
+{
+  return 2 * (mcx_round_up(origin + word / 2, alignment / 16) - origin);
+}
+
+/* What a mark remembers of an alignment, so that a resize can keep it. */
+/*@ requires Alignment(alignment);
+    assigns \nothing;
+    ensures 0 <= \result < 32;
+*/
+MCX_CORE_INLINE int mcx_alignment_tag(uint32_t alignment)
+{
+  return alignment > 16 ? (int)mcx_highest_bit(alignment) : 0;
+}
+
+#endif

@@ -1,0 +1,194 @@
+#include "src/core/blocks.h"
+
+#include "src/core/freelists.h"
+#include "src/core/meters.h"
+#include "src/core/pages.h"
+#include "src/core/rewind.h"
+
+/*@ requires Mirror(h) && 0 <= page < page_count;
+    assigns STAMPS(h), stamped_block[page], stamped_owner[page];
+    ensures Mirror(h);
+    ensures stamped_block[page] == block && stamped_owner[page] == owner;
+*/
+MCX_CORE_INLINE void stamp_page(struct mcx_core *h, int32_t page, int32_t block, int32_t owner)
+{
+  h->stamps[page].block = block;
+  h->stamps[page].owner = owner;
+  //@ ghost stamped_block[page] = block;
+  //@ ghost stamped_owner[page] = owner;
+  //@ assert Mirror(h);
+}
+
+void mcx_block_open(struct mcx_core *h, int32_t block, int64_t fence)
+{
+  //@ assert 0 < block < block + pages_in[block] <= page_count;
+  const int32_t owner = h->runs[block].owner, end = mcx_pages_for(fence);
+  //@ assert owner == Owner(block);
+  /*@ loop invariant block <= page <= end && Mirror(h);
+      loop invariant \forall integer p; Index(p) ==>
+        stamped_block[p] == (block <= p < page ? block : \at(stamped_block[p], Pre)) &&
+        stamped_owner[p] == (block <= p < page ? owner : \at(stamped_owner[p], Pre));
+      loop assigns page, STAMP_STATE(h);
+      loop variant end - page;
+  */
+  for (int32_t page = block; page < end; page++)
+    stamp_page(h, page, block, owner);
+  h->runs[block].fence = fence;
+  //@ ghost fence_of[block] = fence;
+  //@ assert Mirror(h);
+  //@ assert BlocksBounded;
+  /*@ assert others: \forall integer b; Block(b) && b != block ==>
+        end <= b || fence_of[b] <= 128 * block; */
+  //@ assert Stamped;
+  //@ assert Placed;
+  //@ assert Marked;
+}
+
+void mcx_block_open_all(struct mcx_core *h, int32_t block)
+{
+  //@ assert 0 < block < block + pages_in[block] <= page_count;
+  //@ assert h->runs[block].pages == pages_in[block];
+  mcx_block_open(h, block, mcx_core_first_word(block + h->runs[block].pages));
+}
+
+void mcx_block_wipe(struct mcx_core *h, int32_t block) /*@ ghost (int64_t unlisted) */
+{
+  //@ assert 0 < block < page_count && Slot(Owner(block)) && h->runs[block].owner == Owner(block);
+  const int32_t kind = h->contexts[h->runs[block].owner].kind;
+  //@ assert kind == kind_of[Owner(block)];
+  /*@ assert listed: \forall integer w; Index(w) ==>
+        (freelists.of[w] == SLAB_LISTS + block <==> freelists.of[w] != 0 && home_of[w] == block); */
+  /*@ assert kind != MCX_CORE_SLAB ==>
+        \forall integer w; Index(w) && home_of[w] == block ==> freelists.of[w] == 0; */
+  if (kind == MCX_CORE_SLAB)
+    mcx_forget_lists(h, h->slab_lists + block, 1);
+  rewind_block(h, block, kind != MCX_CORE_BUMP);
+}
+
+int32_t mcx_block_add(struct mcx_core *h, int32_t slot, int32_t need, int32_t want)
+{
+  //@ assert Slot(slot);
+  const struct mcx_room room = mcx_pages_find(h, slot, need, want);
+  if (room.run < 0)
+    return room.run;
+  mcx_meters_charge(h, slot, room.pages);
+  mcx_pages_take(h, room.run, room.pages, slot);
+  //@ assert Charged;
+  //@ assert MetersIdle;
+  //@ assert Keepers;
+  //@ assert NoStrayBlocksBut(0);
+  return room.run;
+}
+
+/*@ requires 0 < pages <= MCX_MAX_PAGES && need <= MCX_MAX_PAGES;
+    assigns \nothing;
+    ensures need <= \result && 0 < \result;
+*/
+static int32_t doubled_until(int32_t pages, int32_t need)
+{
+  /*@ loop invariant 0 < pages <= 2 * MCX_MAX_PAGES;
+      loop assigns pages;
+      loop variant need - pages;
+  */
+  while (pages < need)
+    pages *= 2;
+  return pages;
+}
+
+int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t words)
+{
+  //@ assert Slot(slot) && keeper_of[slot] != 0 && Owner(current_of[slot]) == slot;
+  const uint32_t next = h->policies[slot].next_pages, most = h->policies[slot].max_pages;
+  const int32_t need = mcx_pages_for(words);
+  int32_t want = (int32_t)((next - 1) % MCX_MAX_PAGES) + 1; /* a hint, so forced into range */
+  if (want < need)
+    want = doubled_until(h->contexts[slot].kind == MCX_CORE_SET ? want : 1, need);
+  const int32_t block = mcx_block_add(h, slot, need, want);
+  if (block < 0)
+    return block;
+  h->policies[slot].next_pages = 2 * next < most ? 2 * next : most;
+  mcx_block_open_all(h, block);
+  mcx_block_make_current(h, slot, block);
+  return MCX_CORE_OK;
+}
+
+/* A fixed count lets compilers do this with a few vector instructions. */
+/*@ requires Mirror(h) && 0 <= page < page_count;
+    assigns \nothing;
+    ensures \forall integer w; 128 * page <= w < 128 * page + 128 ==> mark_at[w] <= \result;
+*/
+static uint8_t highest_mark(const struct mcx_core *h, int32_t page)
+{
+  const int64_t start = mcx_core_first_word(page);
+  uint8_t highest = MCX_MARK_NONE;
+  /*@ loop invariant 0 <= i <= MCX_PAGE_WORDS;
+      loop invariant \forall integer w; start <= w < start + i ==> mark_at[w] <= highest;
+      loop assigns i, highest;
+      loop variant MCX_PAGE_WORDS - i;
+  */
+  for (int64_t i = 0; i < MCX_PAGE_WORDS; i++) {
+    const uint8_t mark = h->marks[start + i];
+    //@ assert mark == mark_at[start + i];
+    highest = mark > highest ? mark : highest;
+  }
+  return highest;
+}
+
+/*@ requires Sound(h) && Block(block);
+    assigns \nothing;
+    ensures \result ==> \forall integer w; Chunk(w) && home_of[w] == block ==>
+      mark_at[w] <= MCX_MARK_FREE_SLOT;
+*/
+static bool is_idle(const struct mcx_core *h, int32_t block)
+{
+  const int32_t end = mcx_pages_for(mcx_block_carved_end(h, block));
+  uint8_t highest = MCX_MARK_NONE;
+  /*@ loop invariant block <= page <= end;
+      loop invariant \forall integer w; 128 * block <= w < 128 * page ==> mark_at[w] <= highest;
+      loop assigns page, highest;
+      loop variant end - page;
+  */
+  for (int32_t page = block; page < end; page++) {
+    const uint8_t mark = highest_mark(h, page);
+    highest = mark > highest ? mark : highest;
+  }
+  return highest <= MCX_MARK_FREE_SLOT;
+}
+
+/*@ requires WellFormed(h) && Block(block) && Live(Owner(block)) && fill_of[block] == 128 * block;
+    requires block != keeper_of[Owner(block)] && block != current_of[Owner(block)];
+    assigns RUN_STATE(h), HINTS(h), holdings, TOTAL_STATE(h);
+    ensures WellFormed(h);
+    ensures SameBlocksBut{Pre, Post}(block);
+*/
+static void release(struct mcx_core *h, int32_t block)
+{
+  //@ assert 0 < block < page_count && Slot(Owner(block));
+  const int32_t slot = h->runs[block].owner, pages = h->runs[block].pages;
+  //@ assert slot == Owner(block);
+  //@ assert 0 < pages == pages_in[block] <= held.sum[slot] <= total_of[slot];
+  mcx_meters_refund(h, slot, pages);
+  mcx_pages_return(h, block);
+  //@ assert Charged;
+  //@ assert MetersIdle;
+  //@ assert Keepers;
+  //@ assert NoStrayBlocksBut(0);
+}
+
+void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep)
+{
+  //@ assert 0 < block < page_count && Slot(Owner(block)) && h->runs[block].owner == Owner(block);
+  const struct mcx_core_context *const context = &h->contexts[h->runs[block].owner];
+  //@ assert context->keeper == keeper_of[Owner(block)];
+  //@ assert context->current == current_of[Owner(block)];
+  const bool stays = keep || block == context->keeper || block == context->current;
+  if (!is_idle(h, block))
+    return;
+  //@ assert none_live: \forall integer w; home_of[w] == block ==> !LiveChunk(w);
+  //@ assert Watching ==> 0 <= watched_word < 128 * page_capacity;
+  mcx_block_wipe(h, block) /*@ ghost (0) */;
+  //@ assert WellFormed(h);
+  //@ assert SameLiveBut{Pre, Here}(0);
+  if (!stays)
+    release(h, block);
+}

@@ -1,0 +1,70 @@
+/*
+ * Chunks above a context's chunk limit, each in a block of its own. The fence sits just after the
+ * chunk's start, so marks and stamps cost the same at any size.
+ */
+#include "src/core/alignment.h"
+#include "src/core/blocks.h"
+#include "src/core/kinds.h"
+#include "src/core/pages.h"
+
+int64_t mcx_dedicated_alloc(struct mcx_core *h, int32_t slot, uint64_t size, uint32_t alignment,
+                            uint32_t origin)
+{
+  if (size > MCX_MAX_CHUNK_BYTES)
+    return MCX_CORE_TOO_BIG;
+  //@ assert Slot(slot) && h->contexts[slot].kind == kind_of[slot];
+  const int mark = h->contexts[slot].kind == MCX_CORE_BUMP
+                       ? MCX_MARK_NONE
+                       : MCX_MARK_LIVE_SOLE + mcx_alignment_tag(alignment);
+  const int64_t words = mcx_core_words_for(size);
+  const int32_t pages = mcx_pages_for(words + (alignment - 16) / MCX_WORD_BYTES);
+  const int32_t block = mcx_block_add(h, slot, pages, pages);
+  if (block < 0)
+    return block;
+  const int64_t word = mcx_aligned_from(mcx_core_first_word(block), alignment, origin);
+  //@ assert word + words <= EndOfRun(block);
+  h->notes[block].live = 1;
+  mcx_block_open(h, block, word + 1);
+  mcx_core_place(h, block, word, words, mark);
+  return word;
+}
+
+/*@ requires WellFormed(h) && Index(word) && mark_at[word] >= MCX_MARK_LIVE_SOLE;
+    requires block == home_of[word] && word < end <= EndOfRun(block) && Even(end);
+    assigns RUNS(h), fill_of[block], end_of[word];
+    ensures WellFormed(h);
+    ensures end_of[word] == end && fill_of[block] == end;
+*/
+static void move_end(struct mcx_core *h, int32_t block, int64_t end) /*@ ghost (int64_t word) */
+{
+  //@ assert Chunk(word) && Block(block) && 0 < block < page_count && fence_of[block] == word + 1;
+  //@ assert last: \forall integer v; Chunk(v) && word < v ==> EndOfRun(block) <= v;
+  h->runs[block].fill = end;
+  //@ ghost fill_of[block] = end_of[word] = end;
+  //@ assert Mirror(h);
+  //@ assert BlocksBounded;
+  //@ assert Placed;
+  //@ assert ChunksApart;
+  //@ assert Marked;
+}
+
+int mcx_dedicated_resize(struct mcx_core *h, int64_t word, uint64_t size)
+{
+  if (size > MCX_MAX_CHUNK_BYTES)
+    return MCX_CORE_TOO_BIG;
+  //@ assert Chunk(word) && Even(word) && Live(holder_of[word]);
+  const int32_t block = mcx_core_block_at(h, word);
+  //@ assert 128 * block <= word && fence_of[block] == word + 1;
+  const int64_t end = word + mcx_core_words_for(size);
+  const int32_t had = h->runs[block].pages, pages = mcx_pages_for(end - mcx_core_first_word(block));
+  //@ assert had == pages_in[block];
+  if (pages > had) {
+    const int status = mcx_pages_extend(h, block, pages);
+    if (status != MCX_CORE_OK)
+      return status;
+  }
+  move_end(h, block, end) /*@ ghost (word) */;
+  if (pages < had)
+    mcx_pages_shorten(h, block, pages);
+  return MCX_CORE_OK;
+}

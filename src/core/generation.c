@@ -1,0 +1,105 @@
+/*
+ * Generation: chunks are cut one after another and never reused singly. A block goes back when its
+ * last chunk is freed, except that one is kept as a spare.
+ */
+#include "src/core/blocks.h"
+#include "src/core/chains.h"
+#include "src/core/kinds.h"
+
+/*@ requires WellFormed(h) && Block(block);
+    requires MCX_CORE_SET <= kind_of[Owner(block)] <= MCX_CORE_SLAB;
+    assigns RELEASE_STATE(h);
+    ensures WellFormed(h);
+    ensures OnlyChanged{Pre, Post}(h, 0);
+    ensures SameBlocksBut{Pre, Post}(block);
+*/
+MCX_CORE_OUTLINED void block_emptied(struct mcx_core *h, int32_t block)
+{
+  //@ assert 0 < block < page_count && Slot(Owner(block)) && h->runs[block].owner == Owner(block);
+  const int32_t slot = h->runs[block].owner;
+  const struct mcx_core_context *const context = &h->contexts[slot];
+  const bool spare = context->kind == MCX_CORE_GENERATION && h->policies[slot].spare == 0 &&
+                     block != context->keeper && block != context->current;
+  if (spare)
+    h->policies[slot].spare = (uint32_t)block;
+  mcx_block_retire(h, block, spare);
+}
+
+/* Makes the spare current if there is one and it is large enough. */
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
+    assigns RUNS(h), CONTEXTS(h), POLICIES(h), STAMP_STATE(h), fence_of[..], current_of[slot];
+    ensures WellFormed(h);
+    ensures \result ? fill_of[current_of[slot]] + words <= fence_of[current_of[slot]] :
+      SameBlocksBut{Pre, Post}(0);
+*/
+static bool use_spare(struct mcx_core *h, int32_t slot, int64_t words)
+{
+  //@ assert Slot(slot) && keeper_of[slot] != 0;
+  const int32_t spare = mcx_hinted_page(h, h->policies[slot].spare);
+  const struct mcx_core_run *const run = &h->runs[spare];
+  //@ assert run->owner == Owner(spare) && run->pages == pages_in[spare];
+  //@ assert run->fill == fill_of[spare];
+  if (run->owner != slot || run->fill != mcx_core_first_word(spare) ||
+      mcx_core_first_word(run->pages) < words)
+    return false;
+  h->policies[slot].spare = 0;
+  mcx_block_open_all(h, spare);
+  mcx_block_make_current(h, slot, spare);
+  return true;
+}
+
+int mcx_generation_make_room(struct mcx_core *h, int32_t slot, int64_t words)
+{
+  const int32_t old = mcx_current_block(h, slot);
+  if (mcx_block_room(h, old) >= words)
+    return MCX_CORE_OK;
+  if (!use_spare(h, slot, words)) {
+    const int status = mcx_block_grow(h, slot, words);
+    if (status != MCX_CORE_OK)
+      return status;
+  }
+  //@ assert WellFormed(h) && Owner(old) == slot && RoomMade{Pre, Here}(h, slot, words, 0);
+  /* An empty block that was too small has no chunk whose freeing would release it. */
+  if (mcx_current_block(h, slot) != old && h->notes[old].live == 0)
+    block_emptied(h, old);
+  return MCX_CORE_OK;
+}
+
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
+    requires RoomAsked(words) && Even(words);
+    assigns CARVE_STATE(h), NOTES(h);
+    ensures WellFormed(h);
+    ensures Allocated{Pre, Post}(h, slot, 8 * words, \result);
+    ensures \result == 0 <==> \old(fill_of[current_of[slot]] + words > fence_of[current_of[slot]]);
+*/
+MCX_CORE_INLINE int64_t cut(struct mcx_core *h, int32_t slot, int64_t words)
+{
+  const int32_t block = mcx_current_block(h, slot);
+  const int64_t word = mcx_core_carve(h, block, words, MCX_MARK_LIVE_CUT);
+  if (word != 0)
+    h->notes[block].live++;
+  return word;
+}
+
+int64_t mcx_generation_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
+{
+  //@ assert Slot(slot) && chunk_limit_of[slot] == h->contexts[slot].chunk_limit;
+  const int32_t block = mcx_current_block(h, slot);
+  const int64_t words = mcx_core_words_for(size);
+  if (MCX_CORE_RARE(mcx_block_room(h, block) < words)) {
+    const int status = mcx_generation_make_room(h, slot, words);
+    if (status != MCX_CORE_OK)
+      return status;
+  }
+  return cut(h, slot, words);
+}
+
+void mcx_generation_free(struct mcx_core *h, int64_t word)
+{
+  //@ assert Chunk(word) && MCX_CORE_SET <= kind_of[holder_of[word]] <= MCX_CORE_SLAB;
+  const int32_t block = mcx_core_block_at(h, word);
+  const bool emptied = --h->notes[block].live == 0;
+  mcx_core_spend(h, word);
+  if (MCX_CORE_RARE(emptied))
+    block_emptied(h, block);
+}

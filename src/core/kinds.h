@@ -1,0 +1,93 @@
+/* What the four kinds of context, and the dedicated blocks that three of them share, provide. */
+#ifndef MEMCTX_SRC_CORE_KINDS_H
+#define MEMCTX_SRC_CORE_KINDS_H
+
+#include "memctx/core/core.h"
+
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET;
+    requires size <= chunk_limit_of[slot];
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
+*/
+int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
+
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET && RoomAsked(words);
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures RoomMade{Pre, Post}(h, slot, words, \result);
+*/
+int mcx_set_make_room(struct mcx_core *h, int32_t slot, int64_t words);
+
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
+    requires size <= chunk_limit_of[slot];
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
+*/
+int64_t mcx_generation_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
+
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
+    requires RoomAsked(words);
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures RoomMade{Pre, Post}(h, slot, words, \result);
+*/
+int mcx_generation_make_room(struct mcx_core *h, int32_t slot, int64_t words);
+
+/* Frees a chunk that goes on no list: any of a Generation, or an AllocSet's dedicated one. */
+/*@ requires WellFormed(h) && Index(word) && mark_at[word] > MCX_MARK_LIVE_SLOT;
+    assigns RELEASE_STATE(h);
+    ensures WellFormed(h);
+    ensures Freed{Pre, Post}(h, word);
+*/
+void mcx_generation_free(struct mcx_core *h, int64_t word);
+
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SLAB;
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
+*/
+int64_t mcx_slab_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
+
+/*@ requires WellFormed(h) && Index(word) && mark_at[word] == MCX_MARK_LIVE_SLOT;
+    assigns RELEASE_STATE(h), ARENA(h);
+    ensures WellFormed(h);
+    ensures Freed{Pre, Post}(h, word);
+*/
+void mcx_slab_free(struct mcx_core *h, int64_t word);
+
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_BUMP;
+    requires size <= chunk_limit_of[slot];
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
+*/
+int64_t mcx_bump_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
+
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_BUMP && RoomAsked(words);
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures RoomMade{Pre, Post}(h, slot, words, \result);
+*/
+int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t words);
+
+/* A chunk in a block of its own. An alignment of 16 is the ordinary one. */
+/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && Alignment(alignment);
+    assigns CHUNK_STATE(h);
+    ensures WellFormed(h);
+    ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
+    ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+*/
+int64_t mcx_dedicated_alloc(struct mcx_core *h, int32_t slot, uint64_t size, uint32_t alignment,
+                            uint32_t origin);
+
+/*@ requires WellFormed(h) && Index(word) && mark_at[word] >= MCX_MARK_LIVE_SOLE;
+    assigns PAGE_STATE(h), TOTAL_STATE(h), end_of[word];
+    ensures WellFormed(h);
+    ensures \result != MCX_CORE_NOT_CHUNK;
+    ensures \result == MCX_CORE_OK ? size <= BytesOf(word) : Unchanged{Pre, Post}(h);
+*/
+int mcx_dedicated_resize(struct mcx_core *h, int64_t word, uint64_t size);
+
+#endif

@@ -1,0 +1,146 @@
+#include "src/core/pages.h"
+
+#include "src/core/bins.h"
+#include "src/core/chains.h"
+#include "src/core/meters.h"
+#include "src/core/runs.h"
+
+/*@ assigns \nothing; */
+MCX_CORE_INLINE struct mcx_dirt hull(struct mcx_dirt a, struct mcx_dirt b)
+{
+  return (struct mcx_dirt){a.from < b.from ? a.from : b.from, a.to > b.to ? a.to : b.to};
+}
+
+/* Merges a free run that is in no bin with its free neighbours, and files the result. */
+/*@ requires Mirror(h) && Pages && FreeRun(run);
+    assigns RUN_STATE(h), HINTS(h);
+    ensures Mirror(h);
+    ensures Pages;
+    ensures SameBlocksBut{Pre, Post}(0);
+    ensures HoldsMore{Pre, Post}(0, 0);
+*/
+static void merge(struct mcx_core *h, int32_t run, struct mcx_dirt dirt)
+{
+  //@ assert 0 < run < run + pages_in[run] <= page_count;
+  const int32_t next = run + mcx_free_pages_at(h, run);
+  if (mcx_free_pages_at(h, next) != 0) {
+    dirt = hull(dirt, mcx_bins_remove(h, next));
+    mcx_run_join(h, run, next);
+  }
+  //@ assert Mirror(h) && Pages && FreeRun(run);
+  const int32_t before = mcx_hinted_page(h, h->notes[run].before);
+  if (before < run && mcx_free_pages_at(h, before) == run - before) {
+    dirt = hull(dirt, mcx_bins_remove(h, before));
+    mcx_run_join(h, before, run);
+    run = before;
+  }
+  mcx_bins_insert(h, run, dirt);
+}
+
+/* Takes the first `pages` of a free run out of the bins, as a run of their own. */
+/*@ requires Mirror(h) && Pages && FreeRun(run) && 0 < pages <= pages_in[run];
+    assigns RUN_STATE(h), HINTS(h);
+    ensures Mirror(h);
+    ensures Pages;
+    ensures pages_in[run] == pages;
+    ensures SameBlocksBut{Pre, Post}(0);
+    ensures HoldsMore{Pre, Post}(0, 0);
+*/
+static void split_off(struct mcx_core *h, int32_t run, int32_t pages)
+{
+  //@ assert 0 < run < page_count;
+  const struct mcx_dirt dirt = mcx_bins_remove(h, run);
+  if (pages < mcx_free_pages_at(h, run)) {
+    mcx_run_cut(h, run, pages);
+    mcx_bins_insert(h, run + pages, dirt);
+  }
+}
+
+struct mcx_room mcx_pages_find(struct mcx_core *h, int32_t slot, int32_t need, int32_t want)
+{
+  const int32_t allowed = mcx_meters_room(h, slot);
+  if (allowed < need)
+    return (struct mcx_room){MCX_CORE_OVER_LIMIT, 0};
+  int32_t pages = want < allowed ? want : allowed;
+  int32_t run = mcx_bins_find(h, pages);
+  if (MCX_CORE_RARE(run == 0) && h->hint.scarce) {
+    /*@ loop invariant need <= pages <= allowed;
+        loop invariant run != 0 ==> FreeRun(run) && pages <= pages_in[run];
+        loop assigns run, pages;
+        loop variant pages;
+    */
+    while (run == 0 && pages > need) {
+      pages = pages / 2 > need ? pages / 2 : need;
+      run = mcx_bins_find(h, pages);
+    }
+    if (run == 0)
+      run = mcx_bins_search(h, pages);
+  }
+  if (MCX_CORE_RARE(run == 0)) {
+    h->hint.wanted = (uint32_t)pages;
+    return (struct mcx_room){MCX_CORE_NO_PAGES, 0};
+  }
+  return (struct mcx_room){run, pages};
+}
+
+void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot)
+{
+  //@ assert 0 < run < page_count;
+  split_off(h, run, pages);
+  h->notes[run].live = 0;
+  mcx_run_claim(h, run, slot);
+}
+
+void mcx_pages_return(struct mcx_core *h, int32_t block)
+{
+  //@ assert 0 < block < page_count;
+  const uint32_t end = (uint32_t)block + (uint32_t)h->runs[block].pages;
+  mcx_run_disown(h, block);
+  merge(h, block, (struct mcx_dirt){(uint32_t)block, end});
+}
+
+int mcx_pages_extend(struct mcx_core *h, int32_t block, int32_t pages)
+{
+  //@ assert 0 < block < block + pages_in[block] <= page_count && Slot(Owner(block));
+  const int32_t slot = h->runs[block].owner, had = h->runs[block].pages;
+  //@ assert slot == Owner(block) && had == pages_in[block];
+  const int32_t next = block + had, extra = pages - had;
+  const int32_t available = mcx_free_pages_at(h, next);
+  //@ assert 0 <= available && next + available <= page_count;
+  if (mcx_meters_room(h, slot) < extra)
+    return MCX_CORE_MUST_MOVE;
+  if (available < extra) {
+    h->hint.wanted = (uint32_t)(extra - available);
+    return next + available == h->page_count ? MCX_CORE_NO_PAGES : MCX_CORE_MUST_MOVE;
+  }
+  mcx_meters_charge(h, slot, extra);
+  split_off(h, next, extra);
+  mcx_run_join(h, block, next);
+  //@ assert Charged;
+  //@ assert NoStrayBlocksBut(0);
+  return MCX_CORE_OK;
+}
+
+void mcx_pages_shorten(struct mcx_core *h, int32_t block, int32_t pages)
+{
+  //@ assert 0 < block < block + pages_in[block] <= page_count && Slot(Owner(block));
+  const int32_t slot = h->runs[block].owner, had = h->runs[block].pages;
+  //@ assert slot == Owner(block) && had == pages_in[block] <= held.sum[slot] <= total_of[slot];
+  mcx_meters_refund(h, slot, had - pages);
+  mcx_run_cut(h, block, pages);
+  merge(h, block + pages, (struct mcx_dirt){(uint32_t)(block + pages), (uint32_t)(block + had)});
+  //@ assert Charged;
+  //@ assert NoStrayBlocksBut(0);
+}
+
+int mcx_core_add_pages(struct mcx_core *h, int64_t count)
+{
+  if (count <= h->page_count || count > h->page_capacity)
+    return MCX_CORE_BAD_ARGUMENT;
+  const int32_t run = (int32_t)h->page_count;
+  mcx_run_append(h, (int32_t)count);
+  merge(h, run, MCX_CLEAN);
+  //@ assert Charged;
+  //@ assert NoStrayBlocksBut(0);
+  return MCX_CORE_OK;
+}

@@ -1,0 +1,71 @@
+/* The page allocator: it finds free runs, hands them out as blocks, and merges what comes back. */
+#ifndef MEMCTX_SRC_CORE_PAGES_H
+#define MEMCTX_SRC_CORE_PAGES_H
+
+#include "memctx/core/core.h"
+
+struct mcx_room {
+  int32_t run; /* or a status */
+  int32_t pages;
+};
+
+/* Finds `want` pages for a context, or as few as `need` near a limit or when memory is scarce. */
+/*@ requires WellFormed(h) && 0 <= slot < slot_count && 0 < need <= want;
+    assigns h->hint, chain;
+    ensures \result.run > 0 || \result.run == MCX_CORE_NO_PAGES ||
+      \result.run == MCX_CORE_OVER_LIMIT;
+    ensures \result.run > 0 ==>
+      FreeRun(\result.run) && need <= \result.pages <= pages_in[\result.run];
+    ensures \result.run > 0 ==> Headroom(slot, \result.pages);
+*/
+struct mcx_room mcx_pages_find(struct mcx_core *h, int32_t slot, int32_t need, int32_t want);
+
+/* Makes the first `pages` of a free run a block of a context. The caller charges its meters. */
+/*@ requires Sound(h) && FreeRun(run) && 0 < pages <= pages_in[run] && Slot(slot);
+    assigns PAGE_STATE(h);
+    ensures Sound(h);
+    ensures Owner(run) == slot && pages_in[run] == pages && fill_of[run] == 128 * run;
+    ensures \old(holdings.head[slot]) == holdings.next[run];
+    ensures SameBlocksBut{Pre, Post}(run);
+    ensures HoldsMore{Pre, Post}(slot, pages);
+*/
+void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot);
+
+/* Frees a block that has no chunks. The caller refunds its meters. */
+/*@ requires Sound(h) && Block(block) && fill_of[block] == 128 * block;
+    assigns RUN_STATE(h), HINTS(h), holdings;
+    ensures Sound(h);
+    ensures Owner(block) == 0;
+    ensures SameBlocksBut{Pre, Post}(block);
+    ensures HoldsMore{Pre, Post}(\old(Owner(block)), -\old(pages_in[block]));
+*/
+void mcx_pages_return(struct mcx_core *h, int32_t block);
+
+/* Grows a block to `pages` over the free run after it, if that and the limits allow. */
+/*@ requires WellFormed(h) && Block(block) && Live(Owner(block)) && pages_in[block] < pages;
+    assigns RUN_STATE(h), HINTS(h), TOTAL_STATE(h);
+    ensures WellFormed(h);
+    ensures \result == MCX_CORE_OK || \result == MCX_CORE_NO_PAGES || \result == MCX_CORE_MUST_MOVE;
+    ensures \result == MCX_CORE_OK ? pages_in[block] == pages :
+      SameBlocksBut{Pre, Post}(0) && HoldsMore{Pre, Post}(0, 0);
+*/
+int mcx_pages_extend(struct mcx_core *h, int32_t block, int32_t pages);
+
+/* Frees all of a block but its first `pages`. */
+/*@ requires WellFormed(h) && Block(block) && Live(Owner(block)) && 0 < pages < pages_in[block];
+    requires fill_of[block] <= 128 * (block + pages) && fence_of[block] <= 128 * (block + pages);
+    assigns RUN_STATE(h), HINTS(h), TOTAL_STATE(h);
+    ensures WellFormed(h);
+*/
+void mcx_pages_shorten(struct mcx_core *h, int32_t block, int32_t pages);
+
+/*@ requires 0 <= words <= 2 * SPAN;
+    assigns \nothing;
+    ensures words <= 128 * \result < words + 128;
+*/
+MCX_CORE_INLINE int32_t mcx_pages_for(int64_t words)
+{
+  return (int32_t)((uint64_t)(words + MCX_PAGE_WORDS - 1) / MCX_PAGE_WORDS);
+}
+
+#endif

@@ -1,0 +1,60 @@
+/* Ending all the chunks of a block at once. */
+#ifndef MEMCTX_SRC_CORE_REWIND_H
+#define MEMCTX_SRC_CORE_REWIND_H
+
+#include "src/core/blocks.h"
+
+/* Compilers turn this loop into a call of memset. */
+/*@ requires 0 <= from <= to && \valid(marks + (from .. to - 1));
+    assigns marks[from .. to - 1];
+    ensures \forall integer w; from <= w < to ==> marks[w] == 0;
+*/
+MCX_CORE_INLINE void erase_marks(uint8_t *marks, int64_t from, int64_t to)
+{
+  /*@ loop invariant from <= word <= to && \forall integer w; from <= w < word ==> marks[w] == 0;
+      loop assigns word, marks[from .. to - 1];
+      loop variant to - word;
+  */
+  for (int64_t word = from; word < to; word++)
+    marks[word] = MCX_MARK_NONE;
+}
+
+/* In halves, which compilers do with a few vector stores and no call. */
+/*@ requires 0 <= from < SPAN && \valid(marks + (from .. from + 127));
+    assigns marks[from .. from + 127];
+    ensures \forall integer w; from <= w < from + 128 ==> marks[w] == 0;
+*/
+MCX_CORE_INLINE void erase_page_of_marks(uint8_t *marks, int64_t from)
+{
+  erase_marks(marks, from, from + MCX_PAGE_WORDS / 2);
+  erase_marks(marks, from + MCX_PAGE_WORDS / 2, from + MCX_PAGE_WORDS);
+}
+
+/*@ requires Sound(h) && Block(block) && (marked <==> kind_of[Owner(block)] != MCX_CORE_BUMP);
+    assigns MARK_STATE(h), RUNS(h), fill_of[block];
+    ensures Sound(h);
+    ensures Wiped{Pre, Post}(block) && fill_of[block] == 128 * block;
+*/
+MCX_CORE_INLINE void rewind_block(struct mcx_core *h, int32_t block, bool marked)
+{
+  const int64_t start = mcx_core_first_word(block), end = mcx_block_carved_end(h, block);
+  //@ assert own: \forall integer w; Chunk(w) ==> (home_of[w] == block <==> start <= w < end);
+  //@ assert !marked ==> \forall integer w; start <= w < end ==> mark_at[w] == 0;
+  h->runs[block].fill = start;
+  //@ assert rest: \forall integer w; end <= w < start + 128 ==> mark_at[w] == 0;
+  if (MCX_CORE_USUAL(marked && end - start <= MCX_PAGE_WORDS))
+    erase_page_of_marks(h->marks, start);
+  else if (marked)
+    erase_marks(h->marks, start, end);
+  //@ ghost fill_of[block] = start;
+  //@ ghost end_chunks(start, end);
+  //@ assert Wiped{Pre, Here}(block);
+  //@ assert Mirror(h);
+  //@ assert BlocksBounded;
+  //@ assert Placed;
+  //@ assert ChunksApart;
+  //@ assert Aligned;
+  //@ assert Marked;
+}
+
+#endif

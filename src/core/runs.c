@@ -1,0 +1,17 @@
+#include "src/core/runs.h"
+
+void mcx_run_append(struct mcx_core *h, int32_t count)
+{
+  const int32_t run = (int32_t)h->page_count;
+  //@ assert run == page_count && pages_in[run] == 0 && Owner(run) == 0;
+  h->page_count = count;
+  h->word_count = mcx_core_first_word(count);
+  //@ ghost page_count = count;
+  //@ assert Layout(h);
+  //@ assert Mirror(h);
+  h->notes[count].before = (uint32_t)run;
+  book(h, run, 0, 0, count - run);
+  //@ ghost assign_pages(run, count, run);
+  //@ assert RunsInside && RunsApart && RunsCover;
+  //@ assert Counted && BlocksBounded && Stamped;
+}

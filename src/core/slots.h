@@ -1,0 +1,81 @@
+/* A slot's state: unused, live, or cached with the keeper of a deleted context. */
+#ifndef MEMCTX_SRC_CORE_SLOTS_H
+#define MEMCTX_SRC_CORE_SLOTS_H
+
+#include "memctx/core/core.h"
+
+/*@ requires Sound(h) && SlotsValid && Census && Slot(slot) && NoChunks(slot);
+    requires MCX_CORE_UNUSED <= kind <= MCX_CORE_CACHED;
+    requires IsLiveKind(kind) ?
+      0 < handle && handle % MCX_SLOT_SPAN == slot && 0 < chunk_limit : handle == 0;
+    requires kind == MCX_CORE_SET ==> chunk_limit <= MCX_MAX_CLASS_BYTES;
+    requires kind == MCX_CORE_CACHED ==> census.sum[MCX_CORE_CACHED] < MCX_MAX_CACHED;
+    assigns CONTEXTS(h), h->cached, census;
+    assigns kind_of[slot], handle_of[slot], inline_limit_of[slot], chunk_limit_of[slot];
+    ensures Sound(h);
+    ensures SlotsValid;
+    ensures Census;
+    ensures kind_of[slot] == kind && handle_of[slot] == handle;
+    ensures census.sum[1] ==
+      \old(census.sum[1] - (IsLiveKind(kind_of[slot]) ? 1 : 0)) + (IsLiveKind(kind) ? 1 : 0);
+*/
+MCX_CORE_INLINE void mcx_slot_set(struct mcx_core *h, int32_t slot, int32_t kind, int64_t handle,
+                                  int32_t chunk_limit)
+{
+  const int32_t small = chunk_limit < MCX_MAX_INLINE_BYTES ? chunk_limit : MCX_MAX_INLINE_BYTES;
+  const int32_t inline_limit = kind == MCX_CORE_SET ? small + 1 : 0;
+  //@ assert h->contexts[slot].kind == kind_of[slot] && 0 <= h->cached <= MCX_MAX_CACHED;
+  const int joins = kind == MCX_CORE_CACHED, leaves = h->contexts[slot].kind == MCX_CORE_CACHED;
+  h->cached += joins - leaves;
+  h->contexts[slot].kind = kind;
+  h->contexts[slot].handle = handle;
+  h->contexts[slot].chunk_limit = chunk_limit;
+  h->contexts[slot].inline_limit = inline_limit;
+  /*@ ghost
+    kind_of[slot] = kind;
+    handle_of[slot] = handle;
+    chunk_limit_of[slot] = chunk_limit;
+    inline_limit_of[slot] = inline_limit;
+    census = ledger_with(census, slot, kind >= MCX_CORE_SET && kind <= MCX_CORE_BUMP ? 1 : kind, 1);
+  */
+  //@ assert SameContexts(h);
+  //@ assert SameCounts(h) && SameHandles(h);
+  //@ assert Mirror(h);
+  //@ assert Marked;
+}
+
+/* Makes a block, or none, both the keeper and current. */
+/*@ requires Mirror(h) && Slot(slot);
+    assigns CONTEXTS(h), keeper_of[slot], current_of[slot];
+    ensures Mirror(h);
+    ensures keeper_of[slot] == block && current_of[slot] == block;
+*/
+MCX_CORE_INLINE void mcx_slot_set_keeper(struct mcx_core *h, int32_t slot, int32_t block)
+{
+  h->contexts[slot].keeper = h->contexts[slot].current = block;
+  //@ ghost keeper_of[slot] = current_of[slot] = block;
+  //@ assert Mirror(h);
+}
+
+/* The slot that a hint names, if it is in that state. Else 0. */
+/*@ requires Mirror(h);
+    assigns \nothing;
+    ensures \result != 0 ==> Slot(\result) && kind_of[\result] == kind;
+*/
+MCX_CORE_INLINE int32_t mcx_hinted_slot(const struct mcx_core *h, uint32_t hint, int32_t kind)
+{
+  return hint < h->slot_count && h->contexts[hint].kind == kind ? (int32_t)hint : 0;
+}
+
+/* Which list of cached slots keeps a block of this size: 0, 1, or 2 for none. */
+/*@ assigns \nothing;
+    ensures 0 <= \result <= 2 && (\result < 2 ==> 0 < pages <= MCX_MAX_CACHED_PAGES);
+*/
+MCX_CORE_INLINE int mcx_cache_for(int32_t pages)
+{
+  if (pages == MCX_MAX_CACHED_PAGES)
+    return 1;
+  return pages == 1 ? 0 : 2;
+}
+
+#endif
