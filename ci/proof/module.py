@@ -1,0 +1,141 @@
+#!/usr/bin/env python3
+"""Proves the functions that some files define: module.py [--function NAME] MAIN_FILE [HEADER...]
+
+It fails on an open goal, a failed smoke test, a module with no goals, a function with no `assigns`,
+a loop with no variant, and anything taken on trust. Its last line is a summary for report.py.
+"""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+TIMEOUT_SECONDS = 120
+SUMMARY_PREFIX = "summary: "
+FRAMA_C = ["frama-c", "-machdep", "gcc_x86_64", "-cpp-extra-args=-Iinclude -I."]
+# These simplifications take Qed longer than they save the solver.
+SKIPPED = ["pruning", "ground", "simplify-is-cint", "simplify-land-mask", "parasite", "reduce",
+           "core", "extensional"]
+WP = ["-wp", "-wp-rte", "-wp-model", "Typed", "-wp-prover", "Z3:4.8.12", "-wp-cache", "none",
+      "-wp-timeout", str(TIMEOUT_SECONDS), "-wp-smoke-timeout", "5", "-wp-par", "2",
+      *[f"-wp-no-{name}" for name in SKIPPED]]
+WHY3_CONFIG = """[main]
+magic = 14
+memlimit = 4000
+running_provers_max = 2
+
+[prover]
+name = "Z3"
+version = "4.8.12"
+driver = "z3_440"
+command = "{python} -S {solver} %t %f"
+"""
+TRUSTING = re.compile(r"\b(admit|axiom|axiomatic|lemma|inductive)\b")
+
+
+class ProofError(Exception):
+    """The module is not proved."""
+
+
+@dataclass
+class Summary:
+    files: list[str]
+    calls: dict[str, list[str]]  # each proved function, with those that it calls
+    goals: int
+    smoke_tests: int
+    slowest_seconds: float
+
+
+def run(command: list[str], tree: Path, environment: dict[str, str]) -> str:
+    done = subprocess.run(command, cwd=tree, env={**os.environ, **environment}, text=True,
+                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False)
+    if done.returncode != 0:
+        raise ProofError(f"Frama-C failed:\n{done.stdout}")
+    return done.stdout
+
+
+def survey(files: list[str], tree: Path) -> dict[str, list[str]]:
+    """The functions that the files define and what each calls, as Frama-C parsed them."""
+    listing = run([*FRAMA_C, files[0], "-metrics", "-metrics-by-function"], tree, {})
+    found = re.findall(r"Stats for function <(\S+)/(\w+)>", listing)
+    program = run([*FRAMA_C, files[0], "-print"], tree, {})
+    if TRUSTING.search(program):
+        raise ProofError("something is taken on trust: " + ", ".join(TRUSTING.findall(program)))
+    calls = {}
+    for name in (name for file, name in found if file in files):
+        # Frama-C prints a contract, the function and its body, then a blank line.
+        definition = rf"\b{name}\([^;{{]*\{{"
+        text = next(part for part in program.split("\n\n") if re.search(definition, part))
+        contract, body = re.split(definition, text, maxsplit=1)
+        if not re.search(r"\bassigns\b", contract):
+            raise ProofError(f"{name} has no assigns clause")
+        if len(re.findall(r"\bwhile \(", body)) != body.count("loop variant"):
+            raise ProofError(f"{name} has a loop with no variant")
+        code = re.sub(r"/\*@(?! ghost).*?\*/|/@.*?@/", "", body, flags=re.DOTALL)
+        called = set(re.findall(r"(\w+)\(", code)) - {"ghost", "sizeof"}
+        calls[name] = sorted(called)
+    return calls
+
+
+def seconds(line: str) -> float:
+    times = re.findall(r"\((?:(\d+)')?([\d.]+)(ms|s)\)", line)
+    return sum(60 * int(minutes or 0) + float(value) / (1000 if unit == "ms" else 1)
+               for minutes, value, unit in times)
+
+
+def run_wp(main_file: str, functions: list[str], tree: Path, smoke: bool) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        config = Path(folder) / "why3.conf"
+        solver = Path(__file__).resolve().with_name("solve.py")
+        config.write_text(WHY3_CONFIG.format(python=sys.executable, solver=solver))
+        command = [*FRAMA_C, main_file, *WP, "-wp-fct", ",".join(functions),
+                   *["-wp-smoke-tests"] * smoke]
+        environment = {"WHY3CONFIG": str(config), "OCAMLRUNPARAM": "s=8M,o=400",
+                       "PYTHONPYCACHEPREFIX": folder}
+        return run(command, tree, environment).splitlines()
+
+
+def open_goals(log: list[str]) -> list[str]:
+    found = (re.search(r"(?:Goal|\[Failed\] Smoke-test) typed_(\w+)(?!.*: Valid)", line)
+             for line in log)
+    return [match[1] for match in found if match]
+
+
+def prove(files: list[str], only: list[str], tree: Path) -> Summary:
+    calls = survey(files, tree)
+    functions = only or list(calls)
+    if not functions:
+        raise ProofError("the module defines no function")
+    log = run_wp(files[0], functions, tree, smoke=True)
+    complaints = [line for line in log if re.search(r"Warning|Error", line)]
+    totals = re.search(r"Proved goals: +(\d+) / (\d+)", "\n".join(log))
+    if complaints or not totals or totals[1] != totals[2] or totals[1] == "0":
+        raise ProofError("\n".join([*open_goals(log), *complaints,
+                                    totals[0] if totals else "there were no goals"]))
+    smoke_tests = sum("Smoke-test" in line for line in log)
+    slowest = max(seconds(line) for line in log if "Smoke-test" not in line)
+    return Summary(files, {name: calls[name] for name in functions}, int(totals[1]) - smoke_tests,
+                   smoke_tests, slowest)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--function", action="append", default=[], help="prove only this one")
+    parser.add_argument("files", nargs="+")
+    arguments = parser.parse_args()
+    try:
+        summary = prove(arguments.files, arguments.function, Path.cwd())
+    except ProofError as error:
+        print(f"{arguments.files[0]} is not proved:\n{error}")
+        return 1
+    print(SUMMARY_PREFIX + json.dumps(asdict(summary)))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
