@@ -78,7 +78,7 @@ MCX_CORE_INLINE void *mcx_quick_alloc(mcx_heap *heap, mcx_context context, size_
   struct mcx_core *const core = &mcx_front(heap)->core;
   const int64_t handle = mcx_handle_bits(context) | mcx_front(heap)->alloc_veto;
   const int32_t slot = mcx_core_slot_in(handle);
-  if (MCX_RED_ZONES || !mcx_core_slot_has(core, slot, handle) || MCX_RARELY(size > MCX_MAX_ALLOC))
+  if (!mcx_core_slot_has(core, slot, handle) || MCX_RARELY(size > MCX_MAX_ALLOC))
     return NULL;
   const int64_t word = mcx_core_alloc(core, slot, size);
   return MCX_USUALLY(word > 0) ? mcx_address(heap, word) : NULL;
@@ -100,7 +100,7 @@ MCX_CORE_INLINE void *mcx_quick_realloc(mcx_heap *heap, void *chunk, size_t size
   struct mcx_core *const core = &mcx_front(heap)->core;
   const int64_t word = mcx_word_at(core, chunk) | front->alloc_veto | front->free_veto;
   const int mark = mcx_core_mark(core, word), size_class = mark - MCX_MARK_LIVE_SET;
-  if (MCX_RED_ZONES || MCX_RARELY(size > MCX_MAX_ALLOC))
+  if (MCX_RARELY(size > MCX_MAX_ALLOC))
     return NULL;
   if (size_class < 0 || size_class >= MCX_PLAIN_CLASSES) {
     if (mcx_core_resize(core, word, size) != MCX_CORE_OK)
