@@ -20,7 +20,7 @@ if (($# > 0)); then
   exit
 fi
 
-prove //specs:all
+prove //specs:all //tests/proof:all
 logs=$(bazel info bazel-testlogs)
 mapfile -t modules < <(bazel query --noshow_progress 'tests(//specs:all)' | sed 's|.*:||')
 modules=("${modules[@]/#/$logs/specs/}")

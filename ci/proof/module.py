@@ -52,7 +52,8 @@ class Summary:
 
 
 def run(command: list[str], tree: Path, environment: dict[str, str]) -> str:
-    done = subprocess.run(command, cwd=tree, env={**os.environ, **environment}, text=True,
+    environment = {**os.environ, **environment, "PWD": str(tree.absolute())}  # Frama-C reads PWD
+    done = subprocess.run(command, cwd=tree, env=environment, text=True,
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False)
     if done.returncode != 0:
         raise ProofError(f"Frama-C failed:\n{done.stdout}")

@@ -60,7 +60,8 @@ def print_table(summaries: list[Summary]) -> None:
 def main(logs: list[str]) -> int:
     try:
         summaries = [read_summary(Path(log)) for log in logs]
-        check_coverage(summaries, {str(file) for glob in PROVED_FILES for file in Path().glob(glob)})
+        files = {str(file) for glob in PROVED_FILES for file in Path().glob(glob)}
+        check_coverage(summaries, files)
         check_calls(summaries)
     except (OSError, ProofError) as error:
         print(f"error: {error}", file=sys.stderr)
