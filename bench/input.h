@@ -16,11 +16,11 @@ struct script_header {
   uint32_t chunk_slots;
 };
 
-/* A struct trace_op in half the space, to keep the harness out of the caches. */
+/* A struct trace_op in a third of the space, to keep the harness out of the caches. */
 struct step {
-  uint16_t code; /* an enum trace_code */
-  uint16_t context;
-  uint32_t other; /* the chunk or the parent */
+  uint8_t code; /* an enum trace_code */
+  uint8_t context;
+  uint16_t other; /* the chunk or the parent */
   uint32_t size;  /* for a creation, the index of its shape */
 };
 

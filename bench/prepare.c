@@ -36,8 +36,13 @@ static struct step step_of(const struct trace_op *op)
 {
   /* The workers write to every chunk, so each needs a byte. */
   const bool sized = op->code == TRACE_ALLOC || op->code == TRACE_REALLOC;
-  return (struct step){(uint16_t)op->code, (uint16_t)narrow(op->context, UINT16_MAX), op->chunk,
-                       sized && op->size == 0 ? 1 : narrow(op->size, UINT32_MAX)};
+  const bool clears = op->code >= TRACE_RESET && op->code <= TRACE_DELETE_CHILDREN;
+  return (struct step){
+      .code = (uint8_t)op->code,
+      .context = (uint8_t)narrow(op->context, UINT8_MAX),
+      .other = clears ? 0 : (uint16_t)narrow(op->chunk, UINT16_MAX),
+      .size = sized && op->size == 0 ? 1 : narrow(op->size, UINT32_MAX),
+  };
 }
 
 static void write_script(const struct trace *trace, const char *path)
