@@ -56,7 +56,8 @@ static int64_t obtain(mcx_heap *heap, const char *function, int32_t slot, size_t
 {
   struct mcx_core *const core = &heap->front.core;
   /* Only a chunk over 8 bytes is sure to be 16-aligned. */
-  const uint64_t padded = mcx_max(size + MCX_RED_ZONE_BYTES, mcx_min(alignment, NATURAL_ALIGNMENT));
+  const uint64_t padded =
+      mcx_max(size + MCX_RED_ZONE_BYTES, alignment == NATURAL_ALIGNMENT ? NATURAL_ALIGNMENT : 0);
   const uint32_t origin = (uint32_t)((uintptr_t)core->arena / NATURAL_ALIGNMENT);
   int64_t word = 0;
   mcx_tool_look_away();

@@ -37,7 +37,8 @@ mcx_status mcx_get_usage(mcx_heap *heap, mcx_context context, mcx_usage *usage)
   const struct mcx_core_meter *const meter = meter_of(heap, slot);
   if (!meter->metered)
     return mcx_fail(heap, __func__, MCX_UNSUPPORTED, slot,
-                    "context \"%s\" keeps no running total: set a limit, or ask with mcx_track",
+                    "context \"%s\" keeps no running total: set a limit, or ask with mcx_track or "
+                    "MemoryContextTrackTotal",
                     mcx_name(heap, slot));
   *usage = (mcx_usage){mcx_page_bytes(meter->total), mcx_page_bytes(meter->peak),
                        heap->details[slot].limit_bytes};

@@ -174,6 +174,9 @@ TEST(each_kind_refuses_what_it_cannot_do)
   mcx_chunk_info info;
   assert_no_chunk(mcx_alloc(heap, slab, SLAB_CHUNK - 1), MCX_UNSUPPORTED, "47 (expected 48)");
   assert_no_chunk(mcx_alloc_aligned(heap, slab, SLAB_CHUNK, 64, 0), MCX_UNSUPPORTED, "\"slab\"");
+  mcx_context words = NULL;
+  assert_ok(mcx_create_slab(heap, top, "words", KIB, 8, &words));
+  assert_no_chunk(mcx_alloc_aligned(heap, words, 4, 8, 0), MCX_UNSUPPORTED, "4 (expected 8)");
   assert_no_chunk(mcx_realloc(heap, slot, 8, 0), MCX_UNSUPPORTED, "\"slab\"");
   assert_ptr_equal(mcx_realloc(heap, slot, SLAB_CHUNK, 0), slot);
   assert_refused(mcx_free(heap, bumped), MCX_UNSUPPORTED, "\"bump\"");
