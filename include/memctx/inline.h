@@ -2,6 +2,12 @@
 #ifndef MEMCTX_INLINE_H
 #define MEMCTX_INLINE_H
 
+/* PostgreSQL's extensions are compiled with this warning. */
+#if defined(__GNUC__) && !defined(__cplusplus)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wdeclaration-after-statement"
+#endif
+
 #include "memctx/core/core.h"
 #include "memctx/memctx.h"
 
@@ -114,6 +120,10 @@ static inline unsigned mcx_callback_depth(const mcx_heap *heap)
 
 #ifdef __cplusplus
 }
+#endif
+
+#if defined(__GNUC__) && !defined(__cplusplus)
+#pragma GCC diagnostic pop
 #endif
 
 #endif
