@@ -16,12 +16,14 @@ extern "C" {
 #endif
 
 /*
- * The start of every heap. A veto is 0, or all ones while something rare must see each call: a
- * critical section, a secret, a callback, a red zone or the recorder. ORed into a handle or an
- * index, it makes the core's own check decline, so the rare case costs no branch of its own.
+ * The start of every heap. At times something rare must see each call: a critical section, a secret,
+ * a callback, a red zone or the recorder. Then a mask, which picks the slot out of a handle, is 0,
+ * and the veto, which is ORed into a word's index, is all ones. Either makes the core's own check
+ * decline, so the rare case costs no branch of its own.
  */
 struct mcx_heap_front {
-  int64_t alloc_veto, free_veto, reset_veto;
+  uint32_t alloc_mask, reset_mask;
+  int64_t free_veto;
   struct mcx_core core;
   unsigned callback_depth;
 };
@@ -58,6 +60,16 @@ MCX_CORE_INLINE int64_t mcx_word_at(const struct mcx_core *core, const void *poi
   return (int64_t)(offset >> 3 | offset << 61);
 }
 
+/* Whether the handle is live and the mask lets it through. NULL passes as slot 0, which is not live. */
+MCX_CORE_INLINE bool mcx_masked_slot(const struct mcx_core *core, mcx_context context,
+                                     uint32_t mask, int32_t *slot)
+{
+  const uint64_t index = (uintptr_t)context & mask;
+  MCX_CORE_ASSUME(index < MCX_SLOT_SPAN); /* a mask is 0 or MCX_SLOT_SPAN - 1 */
+  *slot = (int32_t)index;
+  return mcx_core_slot_has(core, *slot, mcx_handle_bits(context));
+}
+
 /* Each mcx_try_ call does the common case, or declines with no effect and no error. */
 
 MCX_CORE_INLINE bool mcx_try_live(mcx_heap *heap, mcx_context context)
@@ -68,8 +80,10 @@ MCX_CORE_INLINE bool mcx_try_live(mcx_heap *heap, mcx_context context)
 MCX_CORE_INLINE void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t size)
 {
   struct mcx_heap_front *const front = mcx_front(heap);
-  const int64_t word =
-      mcx_core_try_alloc(&front->core, mcx_handle_bits(context) | front->alloc_veto, size);
+  int32_t slot = 0;
+  if (!mcx_masked_slot(&front->core, context, front->alloc_mask, &slot))
+    return NULL;
+  const int64_t word = mcx_core_try_alloc(&front->core, slot, size);
   if (MCX_RARELY(word == 0))
     return NULL;
   void *const chunk = front->core.arena + word;
@@ -90,9 +104,8 @@ MCX_CORE_INLINE bool mcx_try_free(mcx_heap *heap, void *chunk)
 MCX_CORE_INLINE bool mcx_try_reset(mcx_heap *heap, mcx_context context)
 {
   const struct mcx_heap_front *const front = mcx_front(heap);
-  const int64_t handle = mcx_handle_bits(context) | front->reset_veto;
-  const int32_t slot = mcx_core_slot_in(handle);
-  return mcx_core_slot_has(&front->core, slot, handle) &&
+  int32_t slot = 0;
+  return mcx_masked_slot(&front->core, context, front->reset_mask, &slot) &&
          mcx_core_is_pristine(&front->core, slot) &&
          front->core.contexts[slot].client[MCX_CLIENT_CALLBACKS] == 0;
 }

@@ -31,9 +31,9 @@ MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_
                                              const char *name, size_t init_block, size_t max_block)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
-  const int64_t handle = mcx_handle_bits(parent_context) | mcx_front(heap)->alloc_veto;
-  const int32_t parent = mcx_core_slot_in(handle);
-  if (!mcx_core_slot_has(core, parent, handle))
+  int32_t parent = 0;
+  if (!mcx_masked_slot(core, parent_context, mcx_front(heap)->alloc_mask, &parent) ||
+      MCX_RARELY(parent == 0))
     return NULL;
   const uint32_t flags = *mcx_flags(heap, parent);
   if (MCX_RARELY(flags & (MCX_FLAG_SECRET | MCX_FLAG_DOOMED) || name == NULL ||
@@ -49,9 +49,7 @@ MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_
 MCX_CORE_INLINE bool mcx_is_plain_leaf(mcx_heap *heap, mcx_context context, uint32_t flags,
                                        int32_t *slot)
 {
-  const int64_t handle = mcx_handle_bits(context) | mcx_front(heap)->reset_veto;
-  *slot = mcx_core_slot_in(handle);
-  return mcx_core_slot_has(&mcx_front(heap)->core, *slot, handle) &&
+  return mcx_masked_slot(&mcx_front(heap)->core, context, mcx_front(heap)->reset_mask, slot) &&
          MCX_USUALLY(((uint32_t)mcx_node(heap, *slot)->first_child |
                       *mcx_callback_count(heap, *slot) | (*mcx_flags(heap, *slot) & flags)) == 0);
 }
@@ -76,9 +74,9 @@ MCX_CORE_INLINE bool mcx_quick_delete(mcx_heap *heap, mcx_context context)
 MCX_CORE_INLINE void *mcx_quick_alloc(mcx_heap *heap, mcx_context context, size_t size)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
-  const int64_t handle = mcx_handle_bits(context) | mcx_front(heap)->alloc_veto;
-  const int32_t slot = mcx_core_slot_in(handle);
-  if (!mcx_core_slot_has(core, slot, handle) || MCX_RARELY(size > MCX_MAX_ALLOC))
+  int32_t slot = 0;
+  if (!mcx_masked_slot(core, context, mcx_front(heap)->alloc_mask, &slot) ||
+      MCX_RARELY(size > MCX_MAX_ALLOC))
     return NULL;
   const int64_t word = mcx_core_alloc(core, slot, size);
   return MCX_USUALLY(word > 0) ? mcx_address(heap, word) : NULL;
@@ -98,9 +96,9 @@ MCX_CORE_INLINE void *mcx_quick_realloc(mcx_heap *heap, void *chunk, size_t size
 {
   const struct mcx_heap_front *const front = mcx_front(heap);
   struct mcx_core *const core = &mcx_front(heap)->core;
-  const int64_t word = mcx_word_at(core, chunk) | front->alloc_veto | front->free_veto;
+  const int64_t word = mcx_word_at(core, chunk) | front->free_veto;
   const int mark = mcx_core_mark(core, word), size_class = mark - MCX_MARK_LIVE_SET;
-  if (MCX_RARELY(size > MCX_MAX_ALLOC))
+  if (MCX_RARELY(size > MCX_MAX_ALLOC || front->alloc_mask == 0))
     return NULL;
   if (size_class < 0 || size_class >= MCX_PLAIN_CLASSES) {
     if (mcx_core_resize(core, word, size) != MCX_CORE_OK)
@@ -112,7 +110,7 @@ MCX_CORE_INLINE void *mcx_quick_realloc(mcx_heap *heap, void *chunk, size_t size
   if (size <= old_size)
     return chunk;
   const int32_t slot = mcx_core_owner_at(core, word);
-  int64_t moved = mcx_core_try_alloc(core, mcx_node(heap, slot)->handle, size);
+  int64_t moved = mcx_core_try_alloc(core, slot, size);
   if (moved == 0)
     moved = mcx_core_alloc(core, slot, size);
   if (MCX_RARELY(moved <= 0))

@@ -101,7 +101,7 @@ void mcx_pg_free(void *chunk, const char *function)
     free_or_raise(chunk, function);
 }
 
-void *mcx_pg_realloc(void *chunk, Size size, int flags, const char *function)
+static MCX_NOINLINE void *realloc_or_raise(void *chunk, Size size, int flags, const char *function)
 {
   mcx_heap *const heap = mcx_pg_heap(function);
   if (MCX_RARELY((flags & MCXT_ALLOC_ZERO) != 0))
@@ -109,6 +109,12 @@ void *mcx_pg_realloc(void *chunk, Size size, int flags, const char *function)
                         "called with MCXT_ALLOC_ZERO, which needs the old size: use repalloc0");
   void *const resized = mcx_realloc(heap, chunk, size, flags);
   return MCX_USUALLY(resized != NULL) ? resized : fail_resize(chunk, size, flags, function);
+}
+
+void *mcx_pg_realloc(void *chunk, Size size, int flags, const char *function)
+{
+  void *const resized = flags == 0 ? mcx_quick_realloc(mcx_pg_thread.heap, chunk, size) : NULL;
+  return MCX_USUALLY(resized != NULL) ? resized : realloc_or_raise(chunk, size, flags, function);
 }
 
 void *repalloc0(void *chunk, Size old_size, Size size)

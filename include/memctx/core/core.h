@@ -253,13 +253,11 @@ MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int32_t slot
     assigns CARVE_STATE(h), LIST_STATE(h), NOTES(h);
     ensures WellFormed(h);
     ensures \result == 0 ? Unchanged{Pre, Post}(h) :
-      0 < \result && handle_of[holder_of[\result]] == handle &&
-      Allocated{Pre, Post}(h, holder_of[\result], size, \result);
+      0 < \result && Live(slot) && Allocated{Pre, Post}(h, slot, size, \result);
 */
-MCX_CORE_INLINE int64_t mcx_core_try_alloc(struct mcx_core *h, int64_t handle, uint64_t size)
+MCX_CORE_INLINE int64_t mcx_core_try_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
 {
-  const int32_t slot = mcx_core_slot_in(handle);
-  if (!mcx_core_slot_has(h, slot, handle))
+  if (MCX_CORE_RARE(slot < 0 || slot >= h->slot_count))
     return 0;
   //@ assert h->contexts[slot].inline_limit == inline_limit_of[slot];
   if (MCX_CORE_RARE(size >= (uint64_t)h->contexts[slot].inline_limit))

@@ -96,6 +96,8 @@ typedef uint64_t __attribute__((may_alias)) mcx_core_word;
 #define MCX_CORE_ASSUME(fact) ((fact) ? (void)0 : __builtin_unreachable())
 /* For a short loop of stores, which GCC would turn into a slow-starting string instruction. */
 #define MCX_CORE_UNROLLED _Pragma("GCC unroll 16")
+/* Fetches the memory that chunks carved a little later will get. It cannot fault. */
+#define MCX_CORE_LOOK_AHEAD(chunk) __builtin_prefetch((const void *)((uintptr_t)(chunk) + 256), 1)
 #define MCX_CORE_INLINE static inline __attribute__((always_inline))
 #define MCX_CORE_OUTLINED static __attribute__((noinline))
 #define MCX_CORE_EXPORT __attribute__((visibility("default")))
@@ -105,6 +107,7 @@ typedef uint64_t mcx_core_word;
 #define MCX_CORE_USUAL(condition) (condition)
 #define MCX_CORE_ASSUME(fact) ((void)(fact))
 #define MCX_CORE_UNROLLED
+#define MCX_CORE_LOOK_AHEAD(chunk) ((void)0)
 #define MCX_CORE_INLINE static inline
 #define MCX_CORE_OUTLINED static
 #define MCX_CORE_EXPORT

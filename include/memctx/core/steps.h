@@ -67,8 +67,10 @@ MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int32_t block, int64_t w
         end_of[v] <= word || word + words <= v; */
   //@ assert holder_of[word] == 0 && mark_at[word] == 0;
   h->runs[block].fill = word + words;
-  if (mark != MCX_MARK_NONE)
+  if (mark != MCX_MARK_NONE) {
     h->marks[word] = (uint8_t)mark;
+    MCX_CORE_LOOK_AHEAD(h->arena + word);
+  }
   /*@ ghost
     fill_of[block] = end_of[word] = word + words;
     mark_at[word] = mark;
