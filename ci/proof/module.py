@@ -23,6 +23,7 @@ SKIPPED = ["pruning", "ground", "simplify-is-cint", "simplify-land-mask", "paras
            "core", "extensional"]
 WP = ["-wp", "-wp-rte", "-wp-model", "Typed", "-wp-prover", "Z3:4.8.12", "-wp-cache", "none",
       "-wp-timeout", str(TIMEOUT_SECONDS), "-wp-smoke-timeout", "5", "-wp-par", "2",
+      "-wp-no-smoke-dead-call",  # every callee is proved to return, so these could find nothing
       *[f"-wp-no-{name}" for name in SKIPPED]]
 WHY3_CONFIG = """[main]
 magic = 14
