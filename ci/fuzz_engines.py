@@ -128,7 +128,7 @@ class Afl(Engine):
 
     def environment(self) -> dict[str, str]:
         switches = ("NO_UI", "NO_AFFINITY", "SKIP_CPUFREQ", "FAST_CAL", "BENCH_UNTIL_CRASH",
-                    "I_DONT_CARE_ABOUT_MISSING_CRASHES")
+                    "I_DONT_CARE_ABOUT_MISSING_CRASHES", "NO_STARTUP_CALIBRATION")
         # AFL++ chooses the sanitizers' options itself, and refuses most others.
         inherited = {key: value for key, value in os.environ.items() if "SAN_OPTIONS" not in key}
         return inherited | {f"AFL_{switch}": "1" for switch in switches} | {"AFL_SYNC_TIME": "1"}

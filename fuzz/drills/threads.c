@@ -118,5 +118,5 @@ void drill_helpers(const struct drill *drill)
   numbers = repalloc0_array(numbers, int, count, count + 1);
   numbers[count] = 1;
   CHECK(!pg_memory_is_all_zeros(numbers, (count + 1) * sizeof *numbers));
-  MUST_RAISE(CHECK(repalloc0(numbers, count + 1, count) == NULL), "invalid repalloc0 call");
+  MUST_RAISE(*(volatile char *)repalloc0(numbers, count + 1, count) = 0, "invalid repalloc0 call");
 }

@@ -225,7 +225,7 @@ static enum outcome guard(unsigned style, void (*body)(void *), void *argument)
   jmp_buf landing;
   jmp_buf *const outer = handler;
   const unsigned depth = mcx_callback_depth(face_heap);
-  mcx_context saved = current_context;
+  volatile mcx_context saved = current_context;
   (void)style;
   handler = &landing;
   if (setjmp(landing) == 0) {
