@@ -62,7 +62,7 @@ typedef struct ErrorData {
 #define ereport(level, ...)                                                                        \
   do {                                                                                             \
     if (mcx_pg_report_begin(level)) {                                                              \
-      (void)(__VA_ARGS__);                                                                         \
+      MCX_PG_COMPOSE(__VA_ARGS__);                                                                 \
       mcx_pg_report_end(__func__, __FILE__, __LINE__);                                             \
     }                                                                                              \
     MCX_PG_NO_RETURN_IF((level) >= ERROR);                                                         \
@@ -166,6 +166,7 @@ typedef struct mcx_pg_try {
 
 MCX_EXPORT bool mcx_pg_report_begin(int level);
 MCX_EXPORT void mcx_pg_report_end(const char *function, const char *file, int line);
+MCX_EXPORT void mcx_pg_report_cancel(void);
 MCX_EXPORT int mcx_pg_errcode(int sqlstate);
 MCX_EXPORT MCX_PRINTF(2, 3) int mcx_pg_errtext(mcx_pg_text part, const char *format, ...);
 MCX_EXPORT void mcx_pg_try_enter(mcx_pg_try *block);
@@ -181,6 +182,24 @@ MCX_EXPORT void mcx_pg_try_end(mcx_pg_try *block);
 #else
 #define MCX_PG_ON_SCOPE_EXIT(function)
 #define MCX_PG_NO_RETURN_IF(condition) ((void)0)
+#endif
+
+#if defined(__cplusplus) && defined(__GNUC__)
+/* An argument that throws must not leave its report on the stack. */
+static inline void mcx_pg_cancel_unless(const bool *is_composed)
+{
+  if (!*is_composed)
+    mcx_pg_report_cancel();
+}
+#define MCX_PG_COMPOSE(...)                                                                        \
+  do {                                                                                             \
+    bool mcx_pg_is_composed MCX_PG_ON_SCOPE_EXIT(mcx_pg_cancel_unless) = false;                    \
+    (void)(__VA_ARGS__);                                                                           \
+    mcx_pg_is_composed = true;                                                                     \
+    (void)mcx_pg_is_composed;                                                                      \
+  } while (0)
+#else
+#define MCX_PG_COMPOSE(...) ((void)(__VA_ARGS__))
 #endif
 
 #ifdef __cplusplus

@@ -216,6 +216,12 @@ void mcx_pg_report_end(const char *function, const char *file, int line)
   errno = saved_errno;
 }
 
+void mcx_pg_report_cancel(void)
+{
+  (void)finish_report(NULL, NULL, 0);
+  drop_reports_above(errors.count - 1);
+}
+
 static _Noreturn void throw_text(int level, const MemoryContextError *error, const char *file,
                                  int line)
 {

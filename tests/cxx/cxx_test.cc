@@ -209,6 +209,17 @@ TEST(postgres_macros_work_as_cxx)
   assert_int_equal(code, ERRCODE_DIVISION_BY_ZERO);
 }
 
+TEST(exception_from_an_argument_cancels_the_report)
+{
+  const MemoryContextErrorHandler previous = memctx::use_exceptions();
+  for (int round = 0; round <= ERRORDATA_STACK_SIZE; round++) {
+    assert_throws<memctx::error>(MCX_BAD_ARGUMENT, "pstrdup",
+                                 [] { elog(WARNING, "%s", pstrdup(nullptr)); });
+  }
+  assert_throws<memctx::error>(MCX_BAD_ARGUMENT, "outside ereport", [] { (void)errcode(0); });
+  (void)MemoryContextSetErrorHandler(previous);
+}
+
 int start_heap(void ** /*state*/)
 {
   MemoryContextInit();
@@ -242,6 +253,7 @@ int main()
       WITH_HEAP(exception_from_a_callback_leaves_the_context_usable),
       WITH_HEAP(palloc_can_throw),
       WITH_HEAP(postgres_macros_work_as_cxx),
+      WITH_HEAP(exception_from_an_argument_cancels_the_report),
   };
   return cmocka_run_group_tests(cxx, nullptr, nullptr) != 0 ? 1 : 0;
 }
