@@ -12,11 +12,12 @@ from peers import APR, BAZEL, FLOOR, MALLOC, MIMALLOC, PLAIN, POSTGRESQL, TALLOC
 BARS = {BAZEL: ("#0072B2", -0.17), PLAIN: ("#56B4E9", 0.17)}
 POINTS = {APR: ("#D55E00", "o"), TALLOC: ("#CC79A7", "s"), MIMALLOC: ("#009E73", "^"),
           MALLOC: ("#E69F00", "D"), FLOOR: ("#000000", "|")}
-WIDEST = 2.5
 
 
 def draw(results: m.Results, path: Path) -> None:
     rows = m.timed(results)
+    # Slower peers are listed in the margin, but memctx's own bars are never cut.
+    widest = max(2.0, *(m.against(results, row, peer).high for row in rows for peer in BARS))
     figure = Figure(figsize=(9.5, 1.6 + 0.42 * len(rows)), layout="constrained")
     axes = figure.subplots()
     legend = {}
@@ -31,15 +32,15 @@ def draw(results: m.Results, path: Path) -> None:
                 median = m.against(results, row, peer).median
                 legend[peer] = axes.scatter(median, y, color=colour, marker=marker, zorder=3,
                                             s=160 if peer == FLOOR else 36)
-                if median > WIDEST:
+                if median > widest:
                     beyond.append(f"{peer} {median:.1f}")
-        axes.annotate(", ".join(beyond), (WIDEST, y), xytext=(5, 0), textcoords="offset points",
+        axes.annotate(", ".join(beyond), (widest, y), xytext=(5, 0), textcoords="offset points",
                       va="center", fontsize=8, color="#444444")
     legend[POSTGRESQL] = axes.axvline(1, color="#444444", linestyle="--", linewidth=1)
 
     axes.set_yticks(range(len(rows)), [row.title for row in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.set_xlim(0, WIDEST)
+    axes.set_xlim(0, widest)
     axes.set_xlabel(f"Time against {POSTGRESQL} (lower is better)")
     axes.grid(axis="x", color="#dddddd")
     axes.set_axisbelow(True)

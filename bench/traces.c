@@ -152,7 +152,8 @@ static void play_steps(const struct replay *replay, size_t first, size_t count)
 
 static void clear_up(const struct replay *replay)
 {
-  (void)peer_reset(replay->contexts[0]);
+  (void)replay;
+  (void)peer_reset(&thread_ring);
 }
 
 #endif

@@ -136,7 +136,7 @@ class ReplayTest(unittest.TestCase):
         titles = [title.text for title in ElementTree.parse(picture).iterfind(".//{*}title")]
         self.assertIn(f"top ({held:,} bytes, 100.00%)", titles)
         self.assertEqual(sum("(65,536 bytes" in title for title in titles), len(AWKWARD_NAMES))
-        self.assertTrue(any(title.startswith(AWKWARD_NAMES[0]) for title in titles), titles)
+        self.assertTrue(any(title.startswith("(b)&\"'") for title in titles), titles)
 
     def test_a_recording_replays_to_the_same_tree(self):
         path = self.folder / "recorded.trace"
