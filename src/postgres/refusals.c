@@ -68,15 +68,21 @@ void mcx_pg_raise_misuse(const char *function, const char *what)
   mcx_pg_raise(function, MCX_BAD_ARGUMENT, MCX_PG_INTERNAL_ERROR, "%s %s", function, what);
 }
 
+void mcx_pg_raise_because(const char *function, mcx_status status, int sqlerrcode,
+                          const char *message, const char *cause)
+{
+  char detail[LINE_BYTES];
+  deliver(&(MemoryContextError){status, sqlerrcode, function, message,
+                                format_line(detail, "%s: %s", function, cause), NULL});
+}
+
 void mcx_pg_raise_overflow(Size left, char operation, Size right, const char *function)
 {
   char message[LINE_BYTES];
-  char detail[LINE_BYTES];
-  deliver(&(MemoryContextError){
-      MCX_BAD_SIZE, MCX_PG_PROGRAM_LIMIT_EXCEEDED, function,
-      format_line(message, "invalid memory allocation request size %zu %c %zu", left, operation,
-                  right),
-      format_line(detail, "%s: the result does not fit a size_t", function), NULL});
+  (void)format_line(message, "invalid memory allocation request size %zu %c %zu", left, operation,
+                    right);
+  mcx_pg_raise_because(function, MCX_BAD_SIZE, MCX_PG_PROGRAM_LIMIT_EXCEEDED, message,
+                       "the result does not fit a size_t");
 }
 
 void mcx_pg_raise_refusal(const char *function)
@@ -89,13 +95,11 @@ void mcx_pg_raise_refusal_as(const char *function, const char *format, ...)
 {
   const mcx_error *const error = mcx_last_error(mcx_pg_thread.heap);
   char message[LINE_BYTES];
-  char detail[LINE_BYTES];
   va_list arguments;
   va_start(arguments, format);
   (void)mcx_pg_format_cut(message, sizeof message, format, arguments);
   va_end(arguments);
-  deliver(&(MemoryContextError){error->status, MCX_PG_INTERNAL_ERROR, function, message,
-                                format_line(detail, "%s: %s", function, error->cause), NULL});
+  mcx_pg_raise_because(function, error->status, MCX_PG_INTERNAL_ERROR, message, error->cause);
 }
 
 void mcx_pg_raise_exhaustion(const char *function, const char *format, ...)

@@ -70,7 +70,8 @@ static MCX_PRINTF(3, 0) size_t format_checked(char *buffer, size_t size, const c
                  format);
   }
   if ((size_t)length >= MaxAllocSize)
-    mcx_pg_raise(function, MCX_BAD_SIZE, MCX_PG_PROGRAM_LIMIT_EXCEEDED, "out of memory");
+    mcx_pg_raise_because(function, MCX_BAD_SIZE, MCX_PG_PROGRAM_LIMIT_EXCEEDED, "out of memory",
+                         "the text would be longer than MaxAllocSize allows");
   return (size_t)length;
 }
 

@@ -304,11 +304,20 @@ TEST(fan_of_a_million_contexts_fits_a_small_stack)
   assert_contains(expect_exit(run_fan, 0), "\n  999900 more child contexts");
 }
 
+TEST(text_of_a_gibibyte_is_refused_with_its_cause)
+{
+  EXPECT_ERROR(ignore(psprintf("%*s", (int)MaxAllocSize, "")));
+  assert_int_equal(caught.sqlerrcode, ERRCODE_PROGRAM_LIMIT_EXCEEDED);
+  assert_string_equal(caught.message, "out of memory");
+  assert_contains(caught.detail, "psprintf: the text would be longer than MaxAllocSize");
+}
+
 int main(void)
 {
   const struct CMUnitTest resources[] = {
       WITH_HEAP(default_heap_has_the_documented_bounds),
       IN_ANY_SIZE_KINDS(five_gibibytes_can_be_allocated),
+      WITH_HEAP(text_of_a_gibibyte_is_refused_with_its_cause),
       IN_ALL_KINDS(free_pages_beyond_the_reserve_go_back),
       IN_ALL_KINDS(loop_within_the_reserve_makes_no_system_call),
       WITH_HEAP(resident_memory_is_flat_over_ten_million_operations),
