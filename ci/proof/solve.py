@@ -20,6 +20,7 @@ ATTEMPTS = [
     (False, 5, 12_000_000, ["smt.arith.solver=2"]),
     (False, 3, 2_000_000, ["smt.arith.solver=6"]),  # the only one that can multiply
     (False, 5, 40_000_000, LINEAR),
+    (False, 4, 40_000_000, [*LINEAR, "smt.random_seed=1", "smt.phase_selection=5"]),
 ]
 SMOKE_SECONDS = 5  # a smoke test must come out open, so it gets the first attempt only
 

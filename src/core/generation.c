@@ -65,33 +65,20 @@ int mcx_generation_make_room(struct mcx_core *h, int32_t slot, int64_t words)
   return MCX_CORE_OK;
 }
 
-/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
-    requires RoomAsked(words) && Even(words);
-    assigns CARVE_STATE(h), NOTES(h);
-    ensures WellFormed(h);
-    ensures Allocated{Pre, Post}(h, slot, 8 * words, \result);
-    ensures \result == 0 <==> \old(fill_of[current_of[slot]] + words > fence_of[current_of[slot]]);
-*/
-MCX_CORE_INLINE int64_t cut(struct mcx_core *h, int32_t slot, int64_t words)
-{
-  const int32_t block = mcx_current_block(h, slot);
-  const int64_t word = mcx_core_carve(h, block, words, MCX_MARK_LIVE_CUT);
-  if (word != 0)
-    h->notes[block].live++;
-  return word;
-}
-
 int64_t mcx_generation_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
 {
   //@ assert Slot(slot) && chunk_limit_of[slot] == h->contexts[slot].chunk_limit;
-  const int32_t block = mcx_current_block(h, slot);
   const int64_t words = mcx_core_words_for(size);
-  if (MCX_CORE_RARE(mcx_block_room(h, block) < words)) {
-    const int status = mcx_generation_make_room(h, slot, words);
-    if (status != MCX_CORE_OK)
-      return status;
-  }
-  return cut(h, slot, words);
+  const int status = mcx_generation_make_room(h, slot, words);
+  if (status != MCX_CORE_OK)
+    return status;
+  const int32_t block = mcx_current_block(h, slot);
+  h->notes[block].live++;
+  const int64_t word = mcx_core_carve(h, block, words, MCX_MARK_LIVE_CUT);
+  //@ assert 0 < word && \let w = word; !\at(LiveChunk(w), Pre);
+  //@ assert SameLiveBut{Pre, Here}(word);
+  //@ assert ContentsKeptBut{Pre, Here}(h, word);
+  return word;
 }
 
 void mcx_generation_free(struct mcx_core *h, int64_t word)
