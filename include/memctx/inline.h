@@ -86,12 +86,12 @@ MCX_CORE_INLINE void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t 
   const int64_t word = mcx_core_try_alloc(&front->core, slot, size);
   if (MCX_RARELY(word == 0))
     return NULL;
-  void *const chunk = front->core.arena + word;
 #if defined(__GNUC__) && !defined(__clang__)
-  if (chunk == NULL) /* GCC would otherwise make the caller test it again */
-    __builtin_unreachable();
+  /* GCC would otherwise make the caller test it again. */
+  MCX_CORE_ASSUME((uintptr_t)(front->core.arena + word) != 0);
 #endif
-  return chunk;
+  /* In a named variable, gcc's -Wextra would call it clobbered in callers that use setjmp. */
+  return front->core.arena + word;
 }
 
 MCX_CORE_INLINE bool mcx_try_free(mcx_heap *heap, void *chunk)

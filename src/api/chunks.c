@@ -1,6 +1,6 @@
 /*
- * Allocating, freeing and resizing. Each public call first asks the core directly. If the core or a
- * veto declines, which changes nothing, a careful version does it again with every check and remedy.
+ * Allocating, freeing and resizing. Each public call first asks the core directly. If that is
+ * declined, which changes nothing, a careful version does it again with every check and remedy.
  */
 #include "src/api/chunks.h"
 
