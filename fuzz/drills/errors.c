@@ -175,6 +175,8 @@ void drill_pending_errors(const struct drill *drill)
     break;
   default:
     MUST_RAISE(EmitErrorReport(), "no error pending");
+    CHECK(mcx_pg_report_begin(WARNING));
+    mcx_pg_cancel_unless(&(bool){false}); /* as when a C++ exception leaves an ereport */
     MUST_RAISE(errmsg("lost"), "outside ereport");
     MUST_RAISE(ReThrowError(NULL), "NULL");
   }
