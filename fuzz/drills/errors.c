@@ -176,7 +176,7 @@ void drill_pending_errors(const struct drill *drill)
   default:
     MUST_RAISE(EmitErrorReport(), "no error pending");
     CHECK(mcx_pg_report_begin(WARNING));
-    mcx_pg_cancel_unless(&(bool){false}); /* as when a C++ exception leaves an ereport */
+    mcx_pg_report_cancel(); /* as when a C++ exception leaves an ereport */
     MUST_RAISE(errmsg("lost"), "outside ereport");
     MUST_RAISE(ReThrowError(NULL), "NULL");
   }
