@@ -9,5 +9,6 @@ int run_exhaustion_tests(void);
 int run_host_tests(void);
 int run_policy_tests(void);
 int run_statistics_tests(void);
+int run_warning_tests(void);
 
 #endif

@@ -50,9 +50,9 @@ MCX_EXPORT void mcx_pg_reset(MemoryContext context);
 /* Makes a live context current and returns the previous one. O(1). */
 static inline MemoryContext MemoryContextSwitchTo(MemoryContext context)
 {
+  MemoryContext previous = CurrentMemoryContext;
   if (MCX_RARELY(!mcx_try_live(mcx_pg_thread.heap, context)))
     mcx_pg_require_live(context, "MemoryContextSwitchTo");
-  MemoryContext previous = CurrentMemoryContext;
   CurrentMemoryContext = context;
   return previous;
 }
@@ -139,7 +139,7 @@ MCX_EXPORT Size MemoryContextGetLimit(MemoryContext context);
 #define MemoryContextIsValid mcx_pg_is_valid
 MCX_EXPORT bool MemoryContextIsValid(MemoryContext context);
 
-/* In place of PostgreSQL's struct fields. NULL where there is none. O(1). */
+/* In place of PostgreSQL's struct fields. NULL where there is none. Cost as mcx_describe(). */
 #define MemoryContextGetName mcx_pg_get_name
 #define MemoryContextGetIdentifier mcx_pg_get_ident
 #define MemoryContextGetKind mcx_pg_get_kind
