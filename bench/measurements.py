@@ -28,7 +28,9 @@ PEAK_INTERVAL = 16
 TRACE_PEAKS = [Measurement(trace, f"trace {trace}", "peak", trace, scale=PEAK_INTERVAL,
                            peers=(*OURS, POSTGRESQL), most_rounds=1) for trace in TRACES]
 
-MILLION = synthetic("million", "a million allocations, reset", "reset", 1_000_000)
+# Each peer takes about a second to fault this much memory in, so it gets fewer rounds.
+MILLION = replace(synthetic("million", "a million allocations, reset", "reset", 1_000_000),
+                  most_rounds=3)
 BUMP = synthetic("bump", "Bump: 10,000 allocations, reset", "bump", 10_000)
 SYNTHETIC = [
     synthetic("row", "16 allocations, reset", "reset", 16),
@@ -42,11 +44,10 @@ SYNTHETIC = [
     BUMP,
 ]
 UNTUNED = replace(MILLION, title="a million, reset; default settings", keep_memory=False,
-                  most_rounds=3)
+                  most_rounds=2)
 TENFOLD = {base: replace(base, scale=10 * base.scale, peers=(*OURS, POSTGRESQL, FLOOR))
            for base in SYNTHETIC}
-# Ten million chunks take seconds to fault in, for each peer and round.
-TENFOLD[MILLION] = replace(TENFOLD[MILLION], peers=(*OURS, FLOOR), most_rounds=3)
+TENFOLD[MILLION] = replace(TENFOLD[MILLION], peers=(*OURS, FLOOR), most_rounds=2)
 
 THREADS = [replace(base, name="threads", mode="threads", peers=(*OURS, FLOOR), most_rounds=5)
            for base in SYNTHETIC[:3]]

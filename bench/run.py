@@ -13,7 +13,7 @@ import report
 from targets import verdicts
 
 FOLDER = Path("build/bench")
-ROUNDS = 9
+ROUNDS = 7
 MILLISECONDS = 30
 THREAD_MILLISECONDS = 100
 
