@@ -126,7 +126,10 @@ typedef struct mcx_heap_info {
 /* O(contexts + blocks). */
 MCX_EXPORT void mcx_heap_describe(const mcx_heap *heap, mcx_heap_info *info);
 
-/* Verifies every table and freelist. Fails with MCX_CORRUPT or MCX_OVERRUN. O(committed bytes). */
+/*
+ * Verifies every table and freelist. Fails with MCX_CORRUPT or MCX_OVERRUN.
+ * O(committed bytes + contexts * meters).
+ */
 MCX_EXPORT mcx_status mcx_heap_check(mcx_heap *heap);
 
 /* ---- Contexts ---- */

@@ -211,9 +211,9 @@ static inline void mcx_update_vetoes(mcx_heap *heap)
 #if MCX_RECORDING
   always |= heap->trace_writer != NULL;
 #endif
-  heap->front.alloc_mask = always | (heap->critical_depth != 0) ? 0 : MCX_SLOT_SPAN - 1;
+  heap->front.alloc_mask = (always | (heap->critical_depth != 0)) ? 0 : MCX_SLOT_SPAN - 1;
   heap->front.free_veto = -(int64_t)(always | (heap->secret_contexts != 0));
-  heap->front.reset_mask = always | (heap->front.callback_depth != 0) ? 0 : MCX_SLOT_SPAN - 1;
+  heap->front.reset_mask = (always | (heap->front.callback_depth != 0)) ? 0 : MCX_SLOT_SPAN - 1;
 }
 
 #endif
