@@ -67,14 +67,20 @@ MCX_CORE_INLINE bool mcx_masked_slot(const struct mcx_core *core, mcx_context co
   const uint64_t index = (uintptr_t)context & mask;
   MCX_CORE_ASSUME(index < MCX_SLOT_SPAN); /* a mask is 0 or MCX_SLOT_SPAN - 1 */
   *slot = (int32_t)index;
-  return mcx_core_slot_has(core, *slot, mcx_handle_bits(context));
+  if (!mcx_core_slot_has(core, *slot, mcx_handle_bits(context)))
+    return false;
+  /* Just checked, but with signs: this lets the compiler drop the core's repeats of the check. */
+  MCX_CORE_ASSUME(index < (uint64_t)core->slot_count);
+  return true;
 }
 
 /* Each mcx_try_ call does the common case, or declines with no effect and no error. */
 
 MCX_CORE_INLINE bool mcx_try_live(mcx_heap *heap, mcx_context context)
 {
-  return mcx_core_find(&mcx_front(heap)->core, mcx_handle_bits(context)) != 0;
+  int32_t slot = 0;
+  return mcx_masked_slot(&mcx_front(heap)->core, context, MCX_SLOT_SPAN - 1, &slot) &&
+         context != NULL;
 }
 
 MCX_CORE_INLINE void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t size)

@@ -39,8 +39,13 @@ MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_
   if (MCX_RARELY(flags & (MCX_FLAG_SECRET | MCX_FLAG_DOOMED) || name == NULL ||
                  (init_block | max_block) % 8 != 0 || mcx_needs_stamps(heap)))
     return NULL;
-  const int32_t slot = mcx_core_try_create(core, parent, ++heap->stamp, init_block, max_block);
-  if (MCX_RARELY(slot == 0))
+  /* Known to have no limit above it, the compiler reduces the core's two climbs to a step each. */
+  const int64_t stamp = ++heap->stamp;
+  const int32_t slot =
+      MCX_USUALLY(mcx_meter_at(core, parent) == 0)
+          ? mcx_core_try_create(core, parent, stamp, init_block, max_block)
+          : mcx_core_create(core, parent, stamp, MCX_CORE_SET, 0, init_block, max_block);
+  if (MCX_RARELY(slot <= 0))
     return NULL;
   return mcx_name_context(heap, slot, name, flags & MCX_FLAG_CRITICAL_OK);
 }
