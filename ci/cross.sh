@@ -37,8 +37,6 @@ case ${1:-} in
     emulator=qemu-i386
     # The kernel's headers serve both word sizes, but Debian files them under x86-64.
     flags=(--copt=-m32 --linkopt=-m32 --copt=-idirafter/usr/include/x86_64-linux-gnu)
-    # gcc takes a 64-bit temporary of the inline paths, held in two registers, to span a setjmp.
-    flags+=(--copt=-Wno-clobbered)
     ;;
   *) die "usage: ci/cross.sh aarch64|i386 [TARGET...]" ;;
 esac
