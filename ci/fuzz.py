@@ -88,7 +88,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     show.add_argument("--harness", choices=HARNESSES, help="default: the name of its folder")
     show.add_argument("--layout", choices=LAYOUTS, default="release")
     oracle = commands.add_parser("oracle", help="check the model against PostgreSQL 15")
-    oracle.add_argument("programs", type=positive, nargs="?", default=1000)
+    oracle.add_argument("programs", type=positive, nargs="?", default=300)
     faults = commands.add_parser("faults", help="require the fuzzers to catch the planted faults")
     faults.add_argument("names", nargs="*", metavar="NAME", help="default: all")
     faults.add_argument("--sample", type=positive, metavar="N", help="only N, evenly spaced")

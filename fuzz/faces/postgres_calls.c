@@ -85,8 +85,22 @@ static void *allocate_in_current(const struct call *call)
   }
 }
 
+/* memctx has these four both as macros and as functions. */
+static void *allocate_by_address(const struct call *call)
+{
+  if (call->form % 2 == 0)
+    return (call->flags == 0 ? MemoryContextAlloc : MemoryContextAllocZero)(call->context,
+                                                                            call->size);
+  MemoryContext previous = assign_current(call->context);
+  void *const chunk = (call->flags == 0 ? palloc : palloc0)(call->size);
+  CurrentMemoryContext = previous;
+  return chunk;
+}
+
 static void *allocate(const struct call *call)
 {
+  if (call->form / 4 % 4 == 3 && call->code == OP_ALLOC && (call->flags & ~FLAG_ZERO) == 0)
+    return allocate_by_address(call);
   if (call->form / 2 % 2 == 0 && call->code == OP_ALLOC)
     return allocate_in(call);
   if (call->form / 2 % 2 == 0 && call->code == OP_STRDUP)

@@ -95,8 +95,7 @@ static void audit_heap(const struct heap_access *access, size_t blocks)
   REQUIRE(problem == NULL || model.is_damaged, "the heap fails its check: %s", problem);
 }
 
-/* No handler has run, so the current context is whatever the failed call had. */
-void audit_after_abort(void)
+static void audit_heap_and_contents(void)
 {
   size_t blocks = 0;
   FOR_EACH_CONTEXT (context) {
@@ -122,7 +121,15 @@ void audit(void)
     return;
   REQUIRE(session.face->current() == model.current->handle, "the current context is not c%u",
           model.current->number);
-  audit_after_abort();
+  audit_heap_and_contents();
+}
+
+/* No handler has run, so the current context is whatever the failed call had. */
+void audit_after_abort(void)
+{
+  if (model.is_checking)
+    observe_quarantine();
+  audit_heap_and_contents();
 }
 
 __attribute__((no_sanitize("address"))) void audit_secrets(void)
