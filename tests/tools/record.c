@@ -10,7 +10,7 @@
 
 #include "memctx/postgres.h"
 
-enum { STEPS = 20000, CONTEXTS = 12, CHUNKS = 300, SLAB_CHUNK = 48 };
+enum { STEPS = 20000, CONTEXTS = 40, CHUNKS = 300, SLAB_CHUNK = 48 };
 
 static MemoryContext contexts[CONTEXTS];
 static struct held_chunk {
@@ -71,7 +71,7 @@ static void use_chunk(MemoryContext context, struct held_chunk *chunk)
   }
 }
 
-static void take_step(void)
+static void take_step(bool may_clear)
 {
   static void (*const clearings[])(MemoryContext) = {
       MemoryContextReset, MemoryContextResetOnly, MemoryContextResetChildren, MemoryContextDelete,
@@ -80,7 +80,7 @@ static void take_step(void)
   MemoryContext other = contexts[draw(CONTEXTS)];
   if (!MemoryContextIsValid(*context))
     *context = create(MemoryContextIsValid(other) ? other : TopMemoryContext);
-  else if (draw(100) == 0)
+  else if (may_clear && draw(100) == 0)
     clearings[draw(sizeof clearings / sizeof *clearings)](*context);
   else if (draw(200) == 0)
     MemoryContextSetParent(*context, TopMemoryContext);
@@ -98,7 +98,7 @@ int main(int argc, char **argv)
   if (mcx_record_start(heap, mcx_write_to_file, file) != MCX_OK)
     errx(EXIT_FAILURE, "%s", mcx_last_error(heap)->message);
   for (int step = 0; step < STEPS; step++)
-    take_step();
+    take_step(step < STEPS - 2000); /* so that it ends with a full tree */
 
   /* Larger than all that went before, so the peak is here. */
   memset(palloc(16 << 20), 1, 1);

@@ -144,6 +144,8 @@ class ReplayTest(unittest.TestCase):
         self.assertLessEqual(
             {"set", "generation", "slab", "bump", "alloc", "realloc", "free", "delete", "parent"},
             {line.split()[0] for line in path.read_text().splitlines()})
+        for name in ["a generation", "slab;", "two lines", "größer"]:
+            self.assertIn(name, recorded_tree)
         replayed_tree = self.succeeds(path).partition("Contexts at the peak:\n")[2]
         self.assertEqual(replayed_tree, recorded_tree)
 
