@@ -190,10 +190,11 @@ batch *workload_start(const struct request *request, void **state_out)
     errx(2, "a workload needs a scale of at least 1, and at least %d sizes", BATCH_OPERATIONS);
 
   peer_start_thread(request->keep_memory);
-  if (workload->run != create_fill_delete)
+  if (workload->run != create_fill_delete) {
     state->context = peer_create(state->plan);
-  if (workload->frees_singly)
-    take_live_chunks(state);
+    if (workload->frees_singly)
+      take_live_chunks(state);
+  }
   *state_out = state;
   return workload->run;
 }
