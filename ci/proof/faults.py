@@ -17,7 +17,8 @@ def goals_left_open(fault: fault_list.Fault) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         fault_list.copy_tree(Path(folder), ["include", "specs", "src"])
         with fault_list.planted(fault, Path(folder)):
-            return open_goals(run_wp(fault.file, [fault.function], Path(folder), smoke=False))
+            log = run_wp(fault.file, [fault.function], Path(folder), until_open=True)
+    return open_goals(log)
 
 
 def is_caught(fault: fault_list.Fault) -> bool:

@@ -52,13 +52,20 @@ class Summary:
     slowest_seconds: float
 
 
-def run(command: list[str], tree: Path, environment: dict[str, str]) -> str:
+def run(command: list[str], tree: Path, environment: dict[str, str],
+        until_open: bool = False) -> str:
     environment = {**os.environ, **environment, "PWD": str(tree.absolute())}  # Frama-C reads PWD
-    done = subprocess.run(command, cwd=tree, env=environment, text=True,
-                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False)
-    if done.returncode != 0:
-        raise ProofError(f"Frama-C failed:\n{done.stdout}")
-    return done.stdout
+    output = ""
+    with subprocess.Popen(command, cwd=tree, env=environment, text=True, stdout=subprocess.PIPE,
+                          stderr=subprocess.STDOUT) as process:
+        for line in process.stdout or ():
+            output += line
+            if until_open and open_goals([line]):
+                process.terminate()
+                return output
+    if process.returncode != 0:
+        raise ProofError(f"Frama-C failed:\n{output}")
+    return output
 
 
 def survey(files: list[str], tree: Path) -> dict[str, list[str]]:
@@ -90,22 +97,36 @@ def seconds(line: str) -> float:
                for minutes, value, unit in times)
 
 
-def run_wp(main_file: str, functions: list[str], tree: Path, smoke: bool) -> list[str]:
-    with tempfile.TemporaryDirectory() as folder:
+def run_wp(main_file: str, functions: list[str], tree: Path,
+           until_open: bool = False) -> list[str]:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         config = Path(folder) / "why3.conf"
         solver = Path(__file__).resolve().with_name("solve.py")
         config.write_text(WHY3_CONFIG.format(python=sys.executable, solver=solver))
-        command = [*FRAMA_C, main_file, *WP, "-wp-fct", ",".join(functions),
-                   *["-wp-smoke-tests"] * smoke]
+        command = [*FRAMA_C, main_file, *WP, "-wp-fct", ",".join(functions)]
+        if not until_open:
+            command.append("-wp-smoke-tests")
         environment = {"WHY3CONFIG": str(config), "OCAMLRUNPARAM": "s=8M,o=400",
-                       "PYTHONPYCACHEPREFIX": folder}
-        return run(command, tree, environment).splitlines()
+                       "PYTHONPYCACHEPREFIX": folder, "TMPDIR": folder}
+        return run(command, tree, environment, until_open).splitlines()
 
 
 def open_goals(log: list[str]) -> list[str]:
-    found = (re.search(r"(?:Goal|\[Failed\] Smoke-test) typed_(\w+)(?!.*: Valid)", line)
+    """Each open goal or failed smoke test, with the prover's verdict."""
+    found = (re.search(r"(?:Goal|\[Failed\] Smoke-test) typed_(\w+\b(?!.*: Valid).*)", line)
              for line in log)
     return [match[1] for match in found if match]
+
+
+def count_goals(log: list[str]) -> int:
+    """How many goals the run had. It fails unless each is proved or listed by open_goals."""
+    totals = re.search(r"Proved goals: +(\d+) / ([1-9]\d*)", "\n".join(log))
+    complaints = [line for line in log if re.search(r"Warning|Error", line)]
+    if not totals:
+        raise ProofError("\n".join([*complaints, "there were no goals"]))
+    if complaints or int(totals[1]) + len(open_goals(log)) != int(totals[2]):
+        raise ProofError("\n".join([*open_goals(log), *complaints, totals[0]]))
+    return int(totals[2])
 
 
 def prove(files: list[str], only: list[str], tree: Path) -> Summary:
@@ -113,15 +134,22 @@ def prove(files: list[str], only: list[str], tree: Path) -> Summary:
     functions = only or list(calls)
     if not functions:
         raise ProofError("the module defines no function")
-    log = run_wp(files[0], functions, tree, smoke=True)
-    complaints = [line for line in log if re.search(r"Warning|Error", line)]
-    totals = re.search(r"Proved goals: +(\d+) / (\d+)", "\n".join(log))
-    if complaints or not totals or totals[1] != totals[2] or totals[1] == "0":
-        raise ProofError("\n".join([*open_goals(log), *complaints,
-                                    totals[0] if totals else "there were no goals"]))
+    log = run_wp(files[0], functions, tree)
+    goals = count_goals(log)
+    if left := open_goals(log):
+        # Z3's search depends on the order in which WP happens to print a goal, so a function gets
+        # a second run of its own. All its goals must close in that one.
+        print("trying again:", *left, sep="\n  ")
+        again = [name for name in functions if any(goal.startswith(name + "_") for goal in left)]
+        if not all(goal.startswith(tuple(name + "_" for name in again)) for goal in left):
+            raise ProofError("\n".join(left))
+        second_log = run_wp(files[0], again, tree)
+        count_goals(second_log)
+        if left := open_goals(second_log):
+            raise ProofError("\n".join(left))
     smoke_tests = sum("Smoke-test" in line for line in log)
     slowest = max(seconds(line) for line in log if "Smoke-test" not in line)
-    return Summary(files, {name: calls[name] for name in functions}, int(totals[1]) - smoke_tests,
+    return Summary(files, {name: calls[name] for name in functions}, goals - smoke_tests,
                    smoke_tests, slowest)
 
 

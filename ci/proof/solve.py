@@ -10,7 +10,8 @@ import sys
 
 import triggers
 
-Z3 = ["z3", "-in", "auto_config=false", "smt.mbqi=false", "smt.array.extensional=false"]
+# The time limit is for the rare search that Z3 does not charge to its budget.
+Z3 = ["z3", "-in", "-T:20", "auto_config=false", "smt.mbqi=false", "smt.array.extensional=false"]
 LINEAR = ["smt.arith.solver=2", "smt.case_split=3"]
 # Eager triggers or not, how many instances deep to go, Z3's budget, and its other options.
 # Budgets count steps rather than seconds, so a busy machine changes no answer.
@@ -32,7 +33,7 @@ def solve(goal: str, attempts: int) -> str:
                    f"smt.qi.lazy_threshold={cost}"]
         answer = subprocess.run(command, input=triggers.prepare(goal, eager), text=True,
                                 stdout=subprocess.PIPE, check=False).stdout.strip()
-        if answer not in ("unknown", "sat"):
+        if answer not in ("unknown", "sat", "timeout"):
             return answer
     return "unknown"
 
