@@ -62,8 +62,7 @@ static long page_faults(void)
   return usage.ru_minflt;
 }
 
-/* Runs until memory has stopped growing, or for `milliseconds` if it never does. */
-static void warm_up(batch *run, void *state, double milliseconds)
+void warm_up(batch *run, void *state, double milliseconds)
 {
   const double deadline = now_ns() + milliseconds * 1e6;
   long before;

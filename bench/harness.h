@@ -25,6 +25,9 @@ void *map_zeros(size_t size);
 /* Runs one batch of work and returns how many operations that was. */
 typedef size_t batch(void *state);
 
+/* Repeats a batch until it takes no page fault, or for `milliseconds` if it always does. */
+void warm_up(batch *run, void *state, double milliseconds);
+
 /* After warming up, repeats a batch for `milliseconds` and gives the best ns per operation. */
 double best_time(batch *run, void *state, double milliseconds);
 

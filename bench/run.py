@@ -15,7 +15,7 @@ from targets import verdicts
 FOLDER = Path("build/bench")
 ROUNDS = 7
 MILLISECONDS = 30
-THREAD_MILLISECONDS = 100
+LONGER_MILLISECONDS = {"threads": 100, "trace": 200}  # by mode; a replay takes up to 10
 
 
 def measure(plan: list[m.Measurement], workers: dict[str, peers.Worker], rounds: int,
@@ -28,7 +28,7 @@ def measure(plan: list[m.Measurement], workers: dict[str, peers.Worker], rounds:
         for each in plan:
             if number >= each.most_rounds:
                 continue
-            duration = patience * (THREAD_MILLISECONDS if each in m.THREADS else MILLISECONDS)
+            duration = patience * LONGER_MILLISECONDS.get(each.mode, MILLISECONDS)
             arguments = [each.mode, str(FOLDER / each.input), each.workload, str(each.scale),
                          str(duration)]
             for peer in order.sample(each.peers, len(each.peers)):

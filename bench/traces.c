@@ -159,6 +159,14 @@ static void clear_up(const struct replay *replay)
 #endif
 #if defined(PEER_REPLAYS) || defined(PEER_FLOOR)
 
+static size_t play_once(void *arg)
+{
+  const struct replay *const replay = arg;
+  play_steps(replay, 0, replay->step_count);
+  clear_up(replay);
+  return replay->step_count;
+}
+
 /* Plays the whole trace, and lowers each stretch's best time if this one is better. */
 static void time_stretches(const struct replay *replay, double *best)
 {
@@ -177,7 +185,8 @@ static void time_stretches(const struct replay *replay, double *best)
 /* A whole replay rarely escapes interruption, so this adds up the best time of each stretch. */
 bool time_trace(const struct request *request)
 {
-  const struct replay replay = start_replay(request);
+  struct replay replay = start_replay(request);
+  warm_up(play_once, &replay, request->milliseconds);
   const size_t stretches = replay.step_count / BATCH_OPERATIONS + 1;
   double *const best = map_zeros(stretches * sizeof *best);
   const double deadline = now_ns() + request->milliseconds * 1e6;
