@@ -15,15 +15,8 @@
 extern "C" {
 #endif
 
-/*
- * The start of every heap. At times something rare must see each call: a critical section, a secret,
- * a callback, a red zone or the recorder. Then a mask, which picks the slot out of a handle, is 0,
- * and the veto, which is ORed into a word's index, is all ones. Either makes the core's own check
- * decline, so the rare case costs no branch of its own.
- */
+/* The start of every heap. */
 struct mcx_heap_front {
-  uint32_t alloc_mask, reset_mask;
-  int64_t free_veto;
   struct mcx_core core;
   unsigned callback_depth;
 };
@@ -60,60 +53,63 @@ MCX_CORE_INLINE int64_t mcx_word_at(const struct mcx_core *core, const void *poi
   return (int64_t)(offset >> 3 | offset << 61);
 }
 
-/* Whether the handle is live and the mask lets it through. NULL passes as slot 0, which is not live. */
-MCX_CORE_INLINE bool mcx_masked_slot(const struct mcx_core *core, mcx_context context,
-                                     uint32_t mask, int32_t *slot)
+/* Whether the handle is live and below `bound`. NULL passes as slot 0, which is not live. */
+MCX_CORE_INLINE bool mcx_slot_below(const struct mcx_core *core, mcx_context context, int64_t bound,
+                                    int32_t *slot)
 {
-  const uint64_t index = (uintptr_t)context & mask;
-  MCX_CORE_ASSUME(index < MCX_SLOT_SPAN); /* a mask is 0 or MCX_SLOT_SPAN - 1 */
+  const int64_t index = mcx_core_slot_in(mcx_handle_bits(context));
   *slot = (int32_t)index;
-  if (!mcx_core_slot_has(core, *slot, mcx_handle_bits(context)))
-    return false;
-  /* Just checked, but with signs: this lets the compiler drop the core's repeats of the check. */
-  MCX_CORE_ASSUME(index < (uint64_t)core->slot_count);
-  return true;
+  return mcx_core_slot_has(core, bound, index, mcx_handle_bits(context));
+}
+
+/* Whether a context has no child, no callback and none of `flags`, in one test. */
+MCX_CORE_INLINE bool mcx_is_quiet_leaf(const struct mcx_core *core, int32_t slot, uint32_t flags)
+{
+  const struct mcx_core_context *const node = &core->contexts[slot];
+  return MCX_USUALLY(((uint32_t)node->first_child | node->client[MCX_CLIENT_CALLBACKS] |
+                      (node->client[MCX_CLIENT_FLAGS] & flags)) == 0);
 }
 
 /* Each mcx_try_ call does the common case, or declines with no effect and no error. */
 
 MCX_CORE_INLINE bool mcx_try_live(mcx_heap *heap, mcx_context context)
 {
+  const struct mcx_core *const core = &mcx_front(heap)->core;
   int32_t slot = 0;
-  return mcx_masked_slot(&mcx_front(heap)->core, context, MCX_SLOT_SPAN - 1, &slot) &&
-         context != NULL;
+  return mcx_slot_below(core, context, core->slot_count, &slot) && context != NULL;
 }
 
 MCX_CORE_INLINE void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t size)
 {
-  struct mcx_heap_front *const front = mcx_front(heap);
-  int32_t slot = 0;
-  if (!mcx_masked_slot(&front->core, context, front->alloc_mask, &slot))
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  /* Not through mcx_slot_below: narrowing the slot costs gcc a register here. */
+  const int64_t slot = mcx_core_slot_in(mcx_handle_bits(context));
+  if (!mcx_core_slot_has(core, core->gate.alloc_slots, slot, mcx_handle_bits(context)))
     return NULL;
-  const int64_t word = mcx_core_try_alloc(&front->core, slot, size);
+  const int64_t word = mcx_core_try_alloc(core, slot, size);
   if (MCX_RARELY(word == 0))
     return NULL;
 #if defined(__GNUC__) && !defined(__clang__)
   /* GCC would otherwise make the caller test it again. */
-  MCX_CORE_ASSUME((uintptr_t)(front->core.arena + word) != 0);
+  MCX_CORE_ASSUME((uintptr_t)(core->arena + word) != 0);
 #endif
   /* In a named variable, gcc's -Wextra would call it clobbered in callers that use setjmp. */
-  return front->core.arena + word;
+  return core->arena + word;
 }
 
 MCX_CORE_INLINE bool mcx_try_free(mcx_heap *heap, void *chunk)
 {
-  struct mcx_heap_front *const front = mcx_front(heap);
-  const int64_t word = mcx_word_at(&front->core, chunk) | front->free_veto;
-  return mcx_core_try_free(&front->core, word) || mcx_core_try_spend(&front->core, word);
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  const int64_t word = mcx_word_at(core, chunk);
+  return mcx_core_try_free(core, word) || mcx_core_try_spend(core, word);
 }
 
 MCX_CORE_INLINE bool mcx_try_reset(mcx_heap *heap, mcx_context context)
 {
-  const struct mcx_heap_front *const front = mcx_front(heap);
+  const struct mcx_core *const core = &mcx_front(heap)->core;
   int32_t slot = 0;
-  return mcx_masked_slot(&front->core, context, front->reset_mask, &slot) &&
-         mcx_core_is_pristine(&front->core, slot) &&
-         front->core.contexts[slot].client[MCX_CLIENT_CALLBACKS] == 0;
+  return mcx_slot_below(core, context, core->gate.reset_slots, &slot) &&
+         mcx_is_quiet_leaf(core, slot, 0) && mcx_core_is_pristine(core, slot);
 }
 
 static inline void *mcx_alloc(mcx_heap *heap, mcx_context context, size_t size)

@@ -153,7 +153,7 @@ static void audit_marks(struct mcx_audit *audit, int32_t block, struct chunk_cou
     counts->free_slots += mark == MCX_MARK_FREE_SLOT;
     counts->free_set[mark % MCX_CLASSES] += mark - mark % MCX_CLASSES == MCX_MARK_FREE_SET;
   }
-  mcx_expect(audit, reached <= core->runs[block].fill, "a chunk passes the end of its block");
+  mcx_expect(audit, reached <= mcx_fill(audit->heap, block), "a chunk passes the end of its block");
   expect_unmarked(audit, end, core->runs[block].fence);
 }
 
@@ -164,8 +164,10 @@ static void audit_block(struct mcx_audit *audit, int32_t block, struct chunk_cou
   const struct mcx_core_run *const run = &core->runs[block];
   const struct mcx_core_note *const note = &core->notes[block];
   const int64_t start = mcx_core_first_word(block), end = mcx_core_first_word(block + run->pages);
-  mcx_expect(audit,
-             (start <= run->fill) & (run->fill <= end) & (start < run->fence) & (run->fence <= end),
+  const int64_t fill = mcx_fill(audit->heap, block);
+  mcx_expect(audit, (block != node->current) | (node->fence == run->fence),
+             "a context disagrees with its current block about the bounds");
+  mcx_expect(audit, (start <= fill) & (fill <= end) & (start < run->fence) & (run->fence <= end),
              "a block's bounds lie outside it");
   for (int32_t page = block; (mcx_core_first_word(page) < run->fence) & !audit->fault; page++)
     mcx_expect(audit,
@@ -175,7 +177,7 @@ static void audit_block(struct mcx_audit *audit, int32_t block, struct chunk_cou
   if (node->kind == MCX_GENERATION || node->kind == MCX_SLAB)
     mcx_expect(audit, note->live == counts->live, "a block's count of live chunks is wrong");
   if (node->kind == MCX_SLAB) {
-    const int64_t untouched = (end - run->fill) / mcx_core_words_for((uint64_t)node->chunk_limit);
+    const int64_t untouched = (end - fill) / mcx_core_words_for((uint64_t)node->chunk_limit);
     audit_freelist(audit, core->slab_lists + block, MCX_MARK_FREE_SLOT, block, counts->free_slots);
     mcx_expect(audit, note->vacant == counts->free_slots + (size_t)untouched,
                "a block's count of vacant slots is wrong");
@@ -216,8 +218,9 @@ void mcx_audit_blocks(struct mcx_audit *audit)
   int32_t last = 0;
   for (int32_t block = node->first_block; (block != 0) & !audit->fault;
        last = block, block = core->runs[block].next) {
-    mcx_expect(audit, (core->runs[block].owner == slot) & (core->runs[block].prev == last),
-               "a list of blocks is broken");
+    if (!mcx_expect(audit, (core->runs[block].owner == slot) & (core->runs[block].prev == last),
+                    "a list of blocks is broken"))
+      return;
     audit_block(audit, block, &counts);
     pages += core->runs[block].pages;
     audit->blocks--;

@@ -155,7 +155,7 @@ static void push_frame(const struct mcx_sweep *sweep)
   };
   if (sweep->dooms)
     change_doom(heap, sweep->target, 0, doom_of(sweep->depth));
-  mcx_update_vetoes(heap);
+  mcx_update_gates(heap);
 }
 
 static void lift_doom(mcx_heap *heap, unsigned depth)
@@ -184,7 +184,7 @@ void mcx_unwind(mcx_heap *heap, unsigned depth)
     const unsigned innermost = --heap->front.callback_depth;
     set_running(heap, &heap->frames[innermost], 0);
     lift_doom(heap, innermost);
-    mcx_update_vetoes(heap);
+    mcx_update_gates(heap);
   }
 }
 

@@ -97,7 +97,7 @@ mcx_status mcx_set_zero_on_free(mcx_heap *heap, mcx_context context, bool zero)
     return MCX_BAD_CONTEXT;
   heap->secret_contexts += (size_t)zero - mcx_has_flag(heap, slot, MCX_FLAG_SECRET);
   mcx_set_flag(heap, slot, MCX_FLAG_SECRET, zero);
-  mcx_update_vetoes(heap);
+  mcx_update_gates(heap);
   return MCX_OK;
 }
 
@@ -113,7 +113,7 @@ mcx_status mcx_allow_in_critical(mcx_heap *heap, mcx_context context, bool allow
 void mcx_critical_begin(mcx_heap *heap)
 {
   heap->critical_depth++;
-  mcx_update_vetoes(heap);
+  mcx_update_gates(heap);
 }
 
 mcx_status mcx_critical_end(mcx_heap *heap)
@@ -121,7 +121,7 @@ mcx_status mcx_critical_end(mcx_heap *heap)
   if (heap->critical_depth == 0)
     return mcx_fail(heap, __func__, MCX_BAD_ARGUMENT, 0, "no critical section has begun");
   heap->critical_depth--;
-  mcx_update_vetoes(heap);
+  mcx_update_gates(heap);
   return MCX_OK;
 }
 

@@ -32,7 +32,7 @@ static void tally_block(const mcx_heap *heap, const struct mcx_core_context *nod
       node->kind == MCX_BUMP ? (struct block_census){0, 0, 0} : take_census(heap, block);
   const struct mcx_core_run *const run = mcx_run(heap, block);
   /* A dedicated block has no tail to offer, unless it is empty and waits as a spare. */
-  int64_t free_words = run->fill == mcx_core_first_word(block)
+  int64_t free_words = mcx_fill(heap, block) == mcx_core_first_word(block)
                            ? mcx_core_first_word(run->pages)
                            : run->fence - mcx_carved_end(heap, block);
   size_t free_chunks = census.freed;

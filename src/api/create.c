@@ -104,15 +104,21 @@ static MCX_NOINLINE mcx_status create(mcx_heap *heap, mcx_context parent_context
   return MCX_OK;
 }
 
+MCX_CORE_INLINE mcx_status create_with_keeper(mcx_heap *heap, mcx_context parent,
+                                              struct request request, mcx_context *context)
+{
+  *context = request.min_size == 0 ? mcx_quick_create(heap, parent, request.name, request.kind,
+                                                      request.init_block, request.max_block)
+                                   : NULL;
+  return MCX_USUALLY(*context != NULL) ? MCX_OK : create(heap, parent, request, context);
+}
+
 mcx_status mcx_create_allocset(mcx_heap *heap, mcx_context parent, const char *name,
                                size_t min_size, size_t init_block, size_t max_block,
                                mcx_context *context)
 {
-  *context = min_size == 0 ? mcx_quick_create(heap, parent, name, init_block, max_block) : NULL;
-  if (MCX_USUALLY(*context != NULL))
-    return MCX_OK;
   const struct request request = {__func__, name, MCX_ALLOCSET, min_size, init_block, max_block};
-  return create(heap, parent, request, context);
+  return create_with_keeper(heap, parent, request, context);
 }
 
 mcx_status mcx_create_generation(mcx_heap *heap, mcx_context parent, const char *name,
@@ -120,14 +126,14 @@ mcx_status mcx_create_generation(mcx_heap *heap, mcx_context parent, const char 
                                  mcx_context *context)
 {
   const struct request request = {__func__, name, MCX_GENERATION, min_size, init_block, max_block};
-  return create(heap, parent, request, context);
+  return create_with_keeper(heap, parent, request, context);
 }
 
 mcx_status mcx_create_bump(mcx_heap *heap, mcx_context parent, const char *name, size_t min_size,
                            size_t init_block, size_t max_block, mcx_context *context)
 {
   const struct request request = {__func__, name, MCX_BUMP, min_size, init_block, max_block};
-  return create(heap, parent, request, context);
+  return create_with_keeper(heap, parent, request, context);
 }
 
 mcx_status mcx_create_slab(mcx_heap *heap, mcx_context parent, const char *name, size_t block_size,

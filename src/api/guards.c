@@ -95,7 +95,7 @@ void mcx_wipe_context(mcx_heap *heap, int32_t slot)
 #endif
   MCX_FOR_BLOCKS(block, heap, slot)
   {
-    const int64_t start = mcx_core_first_word(block), words = mcx_run(heap, block)->fill - start;
+    const int64_t start = mcx_core_first_word(block), words = mcx_fill(heap, block) - start;
 #if MCX_RED_ZONES
     memset(guard_entry(heap, start), 0, (size_t)words);
 #endif
@@ -149,7 +149,7 @@ mcx_status mcx_inspect_context(mcx_heap *heap, const char *function, int32_t slo
   mcx_status status = MCX_OK;
   MCX_FOR_BLOCKS(block, heap, slot)
   {
-    for (int64_t word = mcx_core_first_word(block); word < mcx_run(heap, block)->fill; word++) {
+    for (int64_t word = mcx_core_first_word(block); word < mcx_fill(heap, block); word++) {
       if ((*guard_entry(heap, word) & GUARD_OFFSET) != 0 &&
           inspect_guard(heap, function, slot, mcx_address(heap, word) + guard_offset(heap, word)) !=
               MCX_OK)

@@ -25,7 +25,7 @@ static void open_heap(mcx_heap *heap)
   heap->error = (mcx_error){MCX_OK, NULL, "", "", ""};
   mcx_watch_current(heap, NULL);
   mcx_heap_set_reserve(heap, MCX_DEFAULT_RESERVE);
-  mcx_update_vetoes(heap);
+  mcx_update_gates(heap);
 }
 
 static int64_t slots_for(size_t max_contexts, size_t usual)

@@ -180,11 +180,17 @@ static inline int32_t mcx_slot_end(const mcx_heap *heap)
   return (int32_t)heap->front.core.hint.slots_used + 1;
 }
 
+/* How far a block is carved, or 0 for any other page. */
+static inline int64_t mcx_fill(const mcx_heap *heap, int32_t run)
+{
+  return mcx_run(heap, run)->owner != 0 ? mcx_core_fill(&heap->front.core, run) : 0;
+}
+
 /* The word after the last one in a block at which a chunk may start. */
 static inline int64_t mcx_carved_end(const mcx_heap *heap, int32_t block)
 {
-  const struct mcx_core_run *const run = mcx_run(heap, block);
-  return run->fill < run->fence ? run->fill : run->fence;
+  const int64_t fill = mcx_fill(heap, block), fence = mcx_run(heap, block)->fence;
+  return fill < fence ? fill : fence;
 }
 
 /* The next context of `root`'s subtree, parents first, or 0. A whole walk is linear. */
@@ -204,16 +210,18 @@ static inline int32_t mcx_next_in_subtree(const mcx_heap *heap, int32_t root, in
   for (int32_t block = mcx_node((heap), (slot))->first_block; (block) != 0;                        \
        (block) = mcx_run((heap), (block))->next)
 
-/* Call after a change to anything that the inline paths do not look at. */
-static inline void mcx_update_vetoes(mcx_heap *heap)
+/*
+ * At times something rare must see each call: a critical section, a secret, a callback, a red zone
+ * or the recorder. Call this after a change to any of those, or to the heap's size.
+ */
+static inline void mcx_update_gates(mcx_heap *heap)
 {
-  bool always = MCX_RED_ZONES;
+  bool open = !MCX_RED_ZONES;
 #if MCX_RECORDING
-  always |= heap->trace_writer != NULL;
+  open &= heap->trace_writer == NULL;
 #endif
-  heap->front.alloc_mask = (always | (heap->critical_depth != 0)) ? 0 : MCX_SLOT_SPAN - 1;
-  heap->front.free_veto = -(int64_t)(always | (heap->secret_contexts != 0));
-  heap->front.reset_mask = (always | (heap->front.callback_depth != 0)) ? 0 : MCX_SLOT_SPAN - 1;
+  mcx_core_set_gates(&heap->front.core, open & (heap->critical_depth == 0),
+                     open & (heap->front.callback_depth == 0), open & (heap->secret_contexts == 0));
 }
 
 #endif

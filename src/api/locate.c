@@ -22,10 +22,10 @@ static const char *end_of_chunk_around(const mcx_heap *heap, int64_t word)
   while (block > 0 && mcx_run(heap, block)->pages == 0)
     block--;
   const struct mcx_core_run *const run = mcx_run(heap, block);
-  if (run->owner == 0 || word >= run->fill)
+  if (word >= mcx_fill(heap, block))
     return NULL;
   if (mcx_node(heap, run->owner)->kind == MCX_BUMP)
-    return mcx_address(heap, run->fill);
+    return mcx_address(heap, mcx_fill(heap, block));
   int64_t start = word < run->fence ? word : run->fence - 1;
   while (start > mcx_core_first_word(block) && heap->front.core.marks[start] == MCX_MARK_NONE)
     start--;

@@ -9,6 +9,7 @@
 #include "src/api/space.h"
 #include "src/core/create.h"
 #include "src/core/delete.h"
+#include "src/core/slab.h"
 
 /* Heaps share one counter, so that no heap accepts another's handle. It is read once a batch. */
 #define MCX_STAMPS_PER_BATCH (MCX_MAX_STAMP > UINT32_MAX ? 256 : 4)
@@ -26,13 +27,14 @@ static inline mcx_context mcx_name_context(mcx_heap *heap, int32_t slot, const c
   return mcx_handle(heap, slot);
 }
 
-/* An AllocSet with no minimum size, from the cache. */
+/* A context with no minimum size and no limit above it, from the cache. */
 MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_context,
-                                             const char *name, size_t init_block, size_t max_block)
+                                             const char *name, mcx_kind kind, size_t init_block,
+                                             size_t max_block)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
   int32_t parent = 0;
-  if (!mcx_masked_slot(core, parent_context, mcx_front(heap)->alloc_mask, &parent) ||
+  if (!mcx_slot_below(core, parent_context, core->gate.alloc_slots, &parent) ||
       MCX_RARELY(parent == 0))
     return NULL;
   const uint32_t flags = *mcx_flags(heap, parent);
@@ -40,11 +42,10 @@ MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_
                  (init_block | max_block) % 8 != 0 || mcx_needs_stamps(heap)))
     return NULL;
   /* Known to have no limit above it, the compiler reduces the core's two climbs to a step each. */
-  const int64_t stamp = ++heap->stamp;
+  if (MCX_RARELY(mcx_meter_at(core, parent) != 0))
+    return NULL;
   const int32_t slot =
-      MCX_USUALLY(mcx_meter_at(core, parent) == 0)
-          ? mcx_core_try_create(core, parent, stamp, init_block, max_block)
-          : mcx_core_create(core, parent, stamp, MCX_CORE_SET, 0, init_block, max_block);
+      mcx_core_try_create(core, parent, ++heap->stamp, (int)kind, init_block, max_block);
   if (MCX_RARELY(slot <= 0))
     return NULL;
   return mcx_name_context(heap, slot, name, flags & MCX_FLAG_CRITICAL_OK);
@@ -54,9 +55,9 @@ MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_
 MCX_CORE_INLINE bool mcx_is_plain_leaf(mcx_heap *heap, mcx_context context, uint32_t flags,
                                        int32_t *slot)
 {
-  return mcx_masked_slot(&mcx_front(heap)->core, context, mcx_front(heap)->reset_mask, slot) &&
-         MCX_USUALLY(((uint32_t)mcx_node(heap, *slot)->first_child |
-                      *mcx_callback_count(heap, *slot) | (*mcx_flags(heap, *slot) & flags)) == 0);
+  const struct mcx_core *const core = &mcx_front(heap)->core;
+  return mcx_slot_below(core, context, core->gate.reset_slots, slot) &&
+         mcx_is_quiet_leaf(core, *slot, flags);
 }
 
 MCX_CORE_INLINE bool mcx_quick_reset(mcx_heap *heap, mcx_context context)
@@ -76,11 +77,28 @@ MCX_CORE_INLINE bool mcx_quick_delete(mcx_heap *heap, mcx_context context)
   return true;
 }
 
+/* These two make no call, so the callers that try them first need save no registers. */
+MCX_CORE_INLINE void *mcx_quick_take_slot(mcx_heap *heap, mcx_context context, size_t size)
+{
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  int32_t slot = 0;
+  if (!mcx_slot_below(core, context, core->gate.alloc_slots, &slot))
+    return NULL;
+  const int64_t word = mcx_core_try_take_slot(core, slot, size);
+  return word > 0 ? mcx_address(heap, word) : NULL;
+}
+
+MCX_CORE_INLINE bool mcx_quick_free_slot(mcx_heap *heap, void *chunk)
+{
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  return core->gate.free_words != 0 && mcx_core_try_free_slot(core, mcx_word_at(core, chunk));
+}
+
 MCX_CORE_INLINE void *mcx_quick_alloc(mcx_heap *heap, mcx_context context, size_t size)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
   int32_t slot = 0;
-  if (!mcx_masked_slot(core, context, mcx_front(heap)->alloc_mask, &slot) ||
+  if (!mcx_slot_below(core, context, core->gate.alloc_slots, &slot) ||
       MCX_RARELY(size > MCX_MAX_ALLOC))
     return NULL;
   const int64_t word = mcx_core_alloc(core, slot, size);
@@ -90,36 +108,33 @@ MCX_CORE_INLINE void *mcx_quick_alloc(mcx_heap *heap, mcx_context context, size_
 MCX_CORE_INLINE bool mcx_quick_free(mcx_heap *heap, void *chunk)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
-  if (MCX_RARELY(mcx_core_free(core, mcx_word_at(core, chunk) | mcx_front(heap)->free_veto) < 0))
+  if (MCX_RARELY(core->gate.free_words == 0 || mcx_core_free(core, mcx_word_at(core, chunk)) < 0))
     return false;
   mcx_keep_to_reserve(heap);
   return true;
 }
 
-/* Resizes a dedicated chunk in place, or a small AllocSet one that has no special alignment. */
+/* Resizes any chunk in place, or moves a small AllocSet one that has no special alignment. */
 MCX_CORE_INLINE void *mcx_quick_realloc(mcx_heap *heap, void *chunk, size_t size)
 {
-  const struct mcx_heap_front *const front = mcx_front(heap);
   struct mcx_core *const core = &mcx_front(heap)->core;
-  const int64_t word = mcx_word_at(core, chunk) | front->free_veto;
-  const int mark = mcx_core_mark(core, word), size_class = mark - MCX_MARK_LIVE_SET;
-  if (MCX_RARELY(size > MCX_MAX_ALLOC || front->alloc_mask == 0))
+  const int64_t word = mcx_word_at(core, chunk);
+  if (MCX_RARELY(size > MCX_MAX_ALLOC || core->gate.alloc_slots == 0 || core->gate.free_words == 0))
     return NULL;
-  if (size_class < 0 || size_class >= MCX_PLAIN_CLASSES) {
-    if (mcx_core_resize(core, word, size) != MCX_CORE_OK)
-      return NULL;
+  if (mcx_core_resize(core, word, size) == MCX_CORE_OK) {
     mcx_keep_to_reserve(heap);
     return chunk;
   }
-  const size_t old_size = mcx_word_bytes(mcx_core_class_words(size_class));
-  if (size <= old_size)
-    return chunk;
+  const int size_class = mcx_core_mark(core, word) - MCX_MARK_LIVE_SET;
+  if (MCX_RARELY(size_class < 0 || size_class >= MCX_PLAIN_CLASSES))
+    return NULL;
   const int32_t slot = mcx_core_owner_at(core, word);
   int64_t moved = mcx_core_try_alloc(core, slot, size);
   if (moved == 0)
     moved = mcx_core_alloc(core, slot, size);
   if (MCX_RARELY(moved <= 0))
     return NULL;
+  const size_t old_size = mcx_word_bytes(mcx_core_class_words(size_class));
   void *const resized = memcpy(mcx_address(heap, moved), chunk, old_size);
   (void)mcx_core_try_free(core, word);
   return resized;

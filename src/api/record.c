@@ -60,9 +60,9 @@ static void record_chunks(mcx_heap *heap, int32_t slot, int32_t block)
 {
   const struct mcx_core_context *const node = mcx_node(heap, slot);
   const int64_t start = mcx_core_first_word(block);
-  if (node->kind == MCX_BUMP && mcx_run(heap, block)->fill > start)
+  if (node->kind == MCX_BUMP && mcx_fill(heap, block) > start)
     mcx_record(heap, "alloc %zu %zu %zu", (size_t)start, (size_t)slot,
-               mcx_word_bytes(mcx_run(heap, block)->fill - start));
+               mcx_word_bytes(mcx_fill(heap, block) - start));
   for (int64_t word = start; word < mcx_carved_end(heap, block); word++)
     if (mcx_holder(heap, word) != 0)
       mcx_record(heap, "alloc %zu %zu %zu", (size_t)word, (size_t)slot,
@@ -91,7 +91,7 @@ mcx_status mcx_record_start(mcx_heap *heap, mcx_writer writer, void *arg)
     return mcx_fail(heap, __func__, MCX_BUSY, 0, "the heap is already being recorded");
   heap->trace_writer = writer;
   heap->trace_arg = arg;
-  mcx_update_vetoes(heap);
+  mcx_update_gates(heap);
   for (int32_t root = 1; root < mcx_slot_end(heap); root++) {
     if (!mcx_core_is_live(&heap->front.core, root) || mcx_node(heap, root)->parent != 0)
       continue;
@@ -111,7 +111,7 @@ mcx_status mcx_record_stop(mcx_heap *heap)
   const bool failed = heap->trace_failed;
   heap->trace_writer = NULL;
   heap->trace_failed = false;
-  mcx_update_vetoes(heap);
+  mcx_update_gates(heap);
   if (failed)
     return mcx_fail(heap, __func__, MCX_WRITE_FAILED, 0, "the writer gave up, so the trace is cut");
   return MCX_OK;

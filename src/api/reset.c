@@ -206,5 +206,8 @@ mcx_status mcx_reset_children(mcx_heap *heap, mcx_context context)
 
 mcx_status mcx_delete_children(mcx_heap *heap, mcx_context context)
 {
+  int32_t slot = 0;
+  if (mcx_is_plain_leaf(heap, context, 0, &slot) && slot != 0)
+    return MCX_OK;
   return sweep_subtree(heap, context, DELETE_DESCENDANTS, __func__);
 }

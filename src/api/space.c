@@ -129,6 +129,7 @@ static void use_pages(mcx_heap *heap, int64_t count)
   struct mcx_core *const core = &heap->front.core;
   mcx_tool_forbid(mcx_address(heap, core->word_count), mcx_page_bytes(count - core->page_count));
   (void)mcx_core_add_pages(core, count);
+  mcx_update_gates(heap);
 }
 
 static void start_core(mcx_heap *heap)
@@ -212,6 +213,7 @@ static bool add_slots(mcx_heap *heap)
   if (room == 0 || !commit(heap, MCX_TABLE_CONTEXTS, MCX_TABLE_COUNT, count))
     return false;
   (void)mcx_core_add_slots(core, count);
+  mcx_update_gates(heap);
   return true;
 }
 

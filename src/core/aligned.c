@@ -37,12 +37,14 @@ static int64_t carve_aligned(struct mcx_core *h, int32_t slot, int64_t words, in
   if (status != MCX_CORE_OK)
     return status;
   const int32_t block = mcx_current_block(h, slot);
-  const int64_t fill = h->runs[block].fill;
-  //@ assert 0 < fill == fill_of[block] <= fence_of[block] <= EndOfRun(block) <= SPAN && Even(fill);
+  //@ assert h->contexts[slot].fence == fence_of[block];
+  //@ assert 0 < fill_of[block] <= fence_of[block] <= EndOfRun(block) <= SPAN;
+  const int64_t fill = h->contexts[slot].fence - mcx_current_room(h, slot);
+  //@ assert fill_of[block] <= fill && Even(fill);
   const int64_t word = mcx_aligned_from(mcx_aligned_from(fill, natural, origin), alignment, origin);
   //@ assert word + words <= fence_of[block];
-  h->notes[block].live++;
-  mcx_core_place(h, block, word, words, mark);
+  h->notes[block].live += mark >= MCX_MARK_LIVE_CUT; /* only a Generation counts its chunks */
+  mcx_core_place(h, slot, block, word, words, mark);
   return word;
 }
 
@@ -63,7 +65,7 @@ static int64_t alloc_in_aligned_class(struct mcx_core *h, int32_t slot, uint64_t
   const uint64_t bytes = size > alignment ? size : alignment;
   const int k = MCX_PLAIN_CLASSES + (bytes > 32) + (bytes > 64) + (bytes > 128) + (bytes > 256);
   //@ assert Slot(slot) && MCX_PLAIN_CLASSES <= k < MCX_CLASSES && size <= 8 * ClassWords(k);
-  const uint64_t head = h->heads[(int64_t)slot * MCX_CLASSES + k];
+  const uint64_t head = *mcx_core_class_head(h, slot, k);
   /* A head outside the arena is left to mcx_core_reuse to report. */
   if (head != 0 && (head >= (uint64_t)h->word_count ||
                     mcx_aligned_from((int64_t)(head / 2 * 2), alignment, origin) == (int64_t)head))

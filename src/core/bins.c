@@ -2,36 +2,6 @@
 
 #include "src/core/chains.h"
 
-/* The head of the first bin above `bin` that has a run, or 0. */
-/*@ requires Layout(h) && bin < MCX_BINS;
-    assigns \nothing;
-*/
-static uint32_t head_above(const struct mcx_core *h, uint32_t bin)
-{
-  uint32_t wanted = ~1U << (bin % 32);
-  /*@ loop invariant i <= MCX_BINS / 32;
-      loop assigns i, wanted;
-      loop variant MCX_BINS / 32 - i;
-  */
-  for (uint32_t i = bin / 32; i < MCX_BINS / 32; i++) {
-    const uint32_t stocked = h->hint.stocked[i] & wanted;
-    if (stocked != 0)
-      return h->hint.bins[32 * i + mcx_lowest_bit(stocked)];
-    wanted = UINT32_MAX;
-  }
-  return 0;
-}
-
-int32_t mcx_bins_find(const struct mcx_core *h, int32_t pages)
-{
-  const uint32_t bin = bin_for(pages);
-  int32_t run = mcx_hinted_page(h, h->hint.bins[bin]);
-  if (mcx_free_pages_at(h, run) >= pages)
-    return run;
-  run = mcx_hinted_page(h, head_above(h, bin));
-  return mcx_free_pages_at(h, run) >= pages ? run : 0;
-}
-
 int32_t mcx_bins_search(const struct mcx_core *h, int32_t pages)
 {
   int32_t run = mcx_hinted_page(h, h->hint.bins[bin_for(pages)]);

@@ -13,13 +13,6 @@ struct mcx_dirt {
 };
 #define MCX_CLEAN ((struct mcx_dirt){UINT32_MAX, 0})
 
-/* A free run of at least `pages`, or 0. It may miss one that is under a quarter larger. O(1). */
-/*@ requires Mirror(h) && 0 < pages;
-    assigns \nothing;
-    ensures \result != 0 ==> FreeRun(\result) && pages <= pages_in[\result];
-*/
-int32_t mcx_bins_find(const struct mcx_core *h, int32_t pages);
-
 /* Finds those that mcx_bins_find misses. O(free runs of about that size). */
 /*@ requires Mirror(h) && 0 < pages;
     assigns \nothing;
@@ -46,6 +39,41 @@ MCX_CORE_INLINE uint32_t bin_for(int32_t pages)
 {
   const uint32_t size = (uint32_t)pages, bit = mcx_highest_bit(size);
   return (bit < 4 ? size : 4 * bit + (size >> (bit - 2)) % 4) % MCX_BINS;
+}
+
+/* The head of the first bin above `bin` that has a run, or 0. */
+/*@ requires Layout(h) && bin < MCX_BINS;
+    assigns \nothing;
+*/
+MCX_CORE_INLINE uint32_t head_above(const struct mcx_core *h, uint32_t bin)
+{
+  uint32_t wanted = ~1U << (bin % 32);
+  /*@ loop invariant i <= MCX_BINS / 32;
+      loop assigns i, wanted;
+      loop variant MCX_BINS / 32 - i;
+  */
+  for (uint32_t i = bin / 32; i < MCX_BINS / 32; i++) {
+    const uint32_t stocked = h->hint.stocked[i] & wanted;
+    if (stocked != 0)
+      return h->hint.bins[32 * i + mcx_lowest_bit(stocked)];
+    wanted = UINT32_MAX;
+  }
+  return 0;
+}
+
+/* A free run of at least `pages`, or 0. It may miss one that is under a quarter larger. O(1). */
+/*@ requires Mirror(h) && 0 < pages;
+    assigns \nothing;
+    ensures \result != 0 ==> FreeRun(\result) && pages <= pages_in[\result];
+*/
+MCX_CORE_INLINE int32_t mcx_bins_find(const struct mcx_core *h, int32_t pages)
+{
+  const uint32_t bin = bin_for(pages);
+  int32_t run = mcx_hinted_page(h, h->hint.bins[bin]);
+  if (mcx_free_pages_at(h, run) >= pages)
+    return run;
+  run = mcx_hinted_page(h, head_above(h, bin));
+  return mcx_free_pages_at(h, run) >= pages ? run : 0;
 }
 
 /*@ requires Layout(h) && 0 <= run < page_count;

@@ -62,22 +62,7 @@ void mcx_block_wipe(struct mcx_core *h, int32_t block) /*@ ghost (int64_t unlist
         \forall integer w; Index(w) && home_of[w] == block ==> freelists.of[w] == 0; */
   if (kind == MCX_CORE_SLAB)
     mcx_forget_lists(h, h->slab_lists + block, 1);
-  rewind_block(h, block, kind != MCX_CORE_BUMP);
-}
-
-int32_t mcx_block_add(struct mcx_core *h, int32_t slot, int32_t need, int32_t want)
-{
-  //@ assert Slot(slot);
-  const struct mcx_room room = mcx_pages_find(h, slot, need, want);
-  if (room.run < 0)
-    return room.run;
-  mcx_meters_charge(h, slot, room.pages);
-  mcx_pages_take(h, room.run, room.pages, slot);
-  //@ assert Charged;
-  //@ assert MetersIdle;
-  //@ assert Keepers;
-  //@ assert NoStrayBlocksBut(0);
-  return room.run;
+  rewind_block(h, mcx_core_carver(h, block), block, kind != MCX_CORE_BUMP);
 }
 
 /*@ requires 0 < pages <= MCX_MAX_PAGES && need <= MCX_MAX_PAGES;
@@ -95,7 +80,7 @@ static int32_t doubled_until(int32_t pages, int32_t need)
   return pages;
 }
 
-int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t words)
+MCX_CORE_FLAT int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t words)
 {
   //@ assert Slot(slot) && keeper_of[slot] != 0 && Owner(current_of[slot]) == slot;
   const uint32_t next = h->policies[slot].next_pages, most = h->policies[slot].max_pages;
@@ -103,7 +88,7 @@ int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t words)
   int32_t want = (int32_t)((next - 1) % MCX_MAX_PAGES) + 1; /* a hint, so forced into range */
   if (want < need)
     want = doubled_until(h->contexts[slot].kind == MCX_CORE_SET ? want : 1, need);
-  const int32_t block = mcx_block_add(h, slot, need, want);
+  const int32_t block = mcx_pages_add_block(h, slot, need, want);
   if (block < 0)
     return block;
   h->policies[slot].next_pages = 2 * next < most ? 2 * next : most;
@@ -141,7 +126,7 @@ static uint8_t highest_mark(const struct mcx_core *h, int32_t page)
 */
 static bool is_idle(const struct mcx_core *h, int32_t block)
 {
-  const int32_t end = mcx_pages_for(mcx_block_carved_end(h, block));
+  const int32_t end = mcx_pages_for(mcx_block_carved_end(h, mcx_core_carver(h, block), block));
   uint8_t highest = MCX_MARK_NONE;
   /*@ loop invariant block <= page <= end;
       loop invariant \forall integer w; 128 * block <= w < 128 * page ==> mark_at[w] <= highest;
@@ -175,7 +160,7 @@ static void release(struct mcx_core *h, int32_t block)
   //@ assert NoStrayBlocksBut(0);
 }
 
-void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep)
+MCX_CORE_FLAT void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep)
 {
   //@ assert 0 < block < page_count && Slot(Owner(block)) && h->runs[block].owner == Owner(block);
   const struct mcx_core_context *const context = &h->contexts[h->runs[block].owner];

@@ -6,7 +6,7 @@
 
 /* Lets chunks start in an empty block, up to word `fence`. O(pages below the fence). */
 /*@ requires Sound(h) && Block(block) && fill_of[block] == 128 * block;
-    requires 128 * block <= fence <= EndOfRun(block);
+    requires !IsCurrent(block) && 128 * block <= fence <= EndOfRun(block);
     assigns RUNS(h), STAMP_STATE(h), fence_of[block];
     ensures Sound(h);
     ensures fence_of[block] == fence;
@@ -17,7 +17,7 @@ void mcx_block_open(struct mcx_core *h, int32_t block, int64_t fence);
 /*@ requires Sound(h) && Lists(freelists) && FiledBut(unlisted) && Block(block);
     requires \forall integer w; Index(w) && home_of[w] == block && IsFreeSet(mark_at[w]) ==>
       holder_of[w] == unlisted;
-    assigns MARK_STATE(h), RUNS(h), HEADS(h), fill_of[block], freelists;
+    assigns MARK_STATE(h), FILLS(h), HEADS(h), fill_of[block], freelists;
     ensures Sound(h);
     ensures Lists(freelists) && FiledBut(unlisted);
     ensures Wiped{Pre, Post}(block) && fill_of[block] == 128 * block;
@@ -25,21 +25,8 @@ void mcx_block_open(struct mcx_core *h, int32_t block, int64_t fence);
 */
 void mcx_block_wipe(struct mcx_core *h, int32_t block) /*@ ghost (int64_t unlisted) */;
 
-/* Gives a context an empty block of `want` pages, or as few as `need`. */
-/*@ requires WellFormed(h) && Live(slot) && 0 < need <= want;
-    assigns PAGE_STATE(h), TOTAL_STATE(h);
-    ensures WellFormed(h);
-    ensures \result > 0 || \result == MCX_CORE_NO_PAGES || \result == MCX_CORE_OVER_LIMIT;
-    ensures \result > 0 ==> \result < page_count && Owner(\result) == slot &&
-      need <= pages_in[\result] && fill_of[\result] == 128 * \result &&
-      \let b = \result; \old(Owner(b)) == 0;
-    ensures SameBlocksBut{Pre, Post}(\result > 0 ? \result : 0);
-    ensures \result < 0 ==> HoldsMore{Pre, Post}(0, 0);
-*/
-int32_t mcx_block_add(struct mcx_core *h, int32_t slot, int32_t need, int32_t want);
-
 /* Opens the whole of an empty block. */
-/*@ requires WellFormed(h) && Block(block) && fill_of[block] == 128 * block;
+/*@ requires WellFormed(h) && Block(block) && !IsCurrent(block) && fill_of[block] == 128 * block;
     assigns RUNS(h), STAMP_STATE(h), fence_of[block];
     ensures WellFormed(h);
     ensures fence_of[block] == EndOfRun(block);
@@ -72,26 +59,33 @@ int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t words);
 */
 void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep);
 
-/*@ requires WellFormed(h) && Block(block);
+/* The words left in the current block, from the next even one. */
+/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB;
     assigns \nothing;
-    ensures \result == fence_of[block] - fill_of[block];
+    ensures \result == RoomIn(current_of[slot]);
 */
-MCX_CORE_INLINE int64_t mcx_block_room(const struct mcx_core *h, int32_t block)
+MCX_CORE_INLINE int64_t mcx_current_room(const struct mcx_core *h, int32_t slot)
 {
-  //@ assert 0 < block < page_count && 0 <= fill_of[block] <= SPAN && 0 <= fence_of[block] <= SPAN;
-  return h->runs[block].fence - h->runs[block].fill;
+  //@ assert Slot(slot) && Block(current_of[slot]);
+  const int64_t fill = h->contexts[slot].fill, fence = h->contexts[slot].fence;
+  //@ assert 0 < fill == fill_of[current_of[slot]] <= SPAN;
+  //@ assert 0 < fence == fence_of[current_of[slot]] <= SPAN;
+  return fence - mcx_core_even_from(fill);
 }
 
 /* No chunk of a block starts at or after this word. */
-/*@ requires Sound(h) && Block(block);
+/*@ requires Sound(h) && Block(block) && carver == CarverOf(block);
     assigns \nothing;
     ensures \result == (fill_of[block] < fence_of[block] ? fill_of[block] : fence_of[block]);
     ensures 0 < 128 * block <= \result <= EndOfRun(block) <= 128 * page_count;
 */
-MCX_CORE_INLINE int64_t mcx_block_carved_end(const struct mcx_core *h, int32_t block)
+MCX_CORE_INLINE int64_t mcx_block_carved_end(const struct mcx_core *h, int32_t carver,
+                                             int32_t block)
 {
-  //@ assert 0 < block < page_count;
-  const int64_t fill = h->runs[block].fill, fence = h->runs[block].fence;
+  //@ assert 0 < block < page_count && Slot(Owner(block));
+  const int64_t fill = carver != 0 ? h->contexts[carver].fill : h->runs[block].fill;
+  const int64_t fence = carver != 0 ? h->contexts[carver].fence : h->runs[block].fence;
+  //@ assert fill == fill_of[block] && fence == fence_of[block];
   return fill < fence ? fill : fence;
 }
 
@@ -108,15 +102,23 @@ MCX_CORE_INLINE int32_t mcx_current_block(const struct mcx_core *h, int32_t slot
 
 /* Makes a block the one that its context carves from. */
 /*@ requires WellFormed(h) && Block(block) && Owner(block) == slot && keeper_of[slot] != 0;
-    assigns CONTEXTS(h), current_of[slot];
+    assigns FILLS(h), current_of[slot];
     ensures WellFormed(h);
     ensures current_of[slot] == block;
 */
 MCX_CORE_INLINE void mcx_block_make_current(struct mcx_core *h, int32_t slot, int32_t block)
 {
-  //@ assert Slot(slot);
-  h->contexts[slot].current = block;
+  //@ assert Slot(slot) && 0 < block < page_count && 0 < current_of[slot] < page_count;
+  struct mcx_core_context *const context = &h->contexts[slot];
+  //@ assert context->current == current_of[slot] && context->fill == fill_of[current_of[slot]];
+  h->runs[context->current].fill = context->fill;
+  //@ assert h->runs[block].fill == fill_of[block] && h->runs[block].fence == fence_of[block];
+  context->fill = h->runs[block].fill;
+  context->fence = h->runs[block].fence;
+  context->current = block;
   //@ ghost current_of[slot] = block;
+  //@ assert SameFills(h);
+  //@ assert SameCursors(h);
   //@ assert Mirror(h);
   //@ assert Keepers;
 }

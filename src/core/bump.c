@@ -7,7 +7,7 @@
 
 int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t words)
 {
-  if (mcx_block_room(h, mcx_current_block(h, slot)) >= words)
+  if (mcx_current_room(h, slot) >= words)
     return MCX_CORE_OK;
   return mcx_block_grow(h, slot, words);
 }
@@ -19,7 +19,7 @@ int64_t mcx_bump_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
   const int status = mcx_bump_make_room(h, slot, words);
   if (status != MCX_CORE_OK)
     return status;
-  const int64_t word = mcx_core_carve(h, mcx_current_block(h, slot), words, MCX_MARK_NONE);
+  const int64_t word = mcx_core_carve(h, slot, words, MCX_MARK_NONE);
   //@ assert 0 < word && \let w = word; !\at(LiveChunk(w), Pre);
   //@ assert SameLiveBut{Pre, Here}(word);
   //@ assert ContentsKeptBut{Pre, Here}(h, word);

@@ -32,7 +32,7 @@ int mcx_core_free(struct mcx_core *h, int64_t word)
     mcx_slab_free(h, word);
     return MCX_CORE_OK;
   }
-  mcx_core_try_free(h, word);
+  mcx_core_free_classed(h, word, mark);
   return MCX_CORE_OK;
 }
 
@@ -46,7 +46,7 @@ static int64_t scan_to_end(const struct mcx_core *h, int64_t word)
 {
   //@ assert Chunk(word) && kind_of[holder_of[word]] != MCX_CORE_BUMP;
   const int32_t block = mcx_core_block_at(h, word);
-  const int64_t carved_end = mcx_block_carved_end(h, block);
+  const int64_t carved_end = mcx_block_carved_end(h, mcx_core_carver(h, block), block);
   /*@ assert later: \forall integer v; Chunk(v) && word < v ==>
         (home_of[v] == block ? v < carved_end && mark_at[v] != 0 : EndOfRun(block) <= v); */
   /*@ loop invariant word < next <= carved_end;
@@ -59,7 +59,7 @@ static int64_t scan_to_end(const struct mcx_core *h, int64_t word)
     if (h->marks[next] != MCX_MARK_NONE)
       return next;
   }
-  return h->runs[block].fill;
+  return mcx_core_fill(h, block);
 }
 
 int64_t mcx_core_chunk_words(const struct mcx_core *h, int64_t word)
@@ -99,7 +99,9 @@ int mcx_core_resize(struct mcx_core *h, int64_t word, uint64_t size)
   if (mark < MCX_MARK_LIVE_SLOT) {
     const int64_t words = mcx_core_class_words(mark - MCX_MARK_LIVE_SET);
     //@ assert end_of[word] == word + words;
-    return size <= (uint64_t)words * MCX_WORD_BYTES ? MCX_CORE_OK : MCX_CORE_MUST_MOVE;
+    if (size <= (uint64_t)words * MCX_WORD_BYTES)
+      return MCX_CORE_OK;
+    return mcx_set_extend(h, word, size) ? MCX_CORE_OK : MCX_CORE_MUST_MOVE;
   }
   if (mark == MCX_MARK_LIVE_SLOT) {
     const int32_t slot_bytes = h->contexts[mcx_core_owner_at(h, word)].chunk_limit;

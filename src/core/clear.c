@@ -5,7 +5,7 @@
 #include "src/core/pages.h"
 
 /*@ requires Clearing(h, slot) && Block(block) && Owner(block) == slot;
-    assigns MARK_STATE(h), RUNS(h), HEADS(h), fill_of[block], freelists;
+    assigns MARK_STATE(h), FILLS(h), HEADS(h), fill_of[block], freelists;
     ensures Clearing(h, slot);
     ensures OthersKept{Pre, Post}(h, slot) && (Intact{Pre}(h) ==> Intact(h));
     ensures fill_of[block] == 128 * block;
@@ -36,7 +36,7 @@ static void drop_block(struct mcx_core *h, int32_t block) /*@ ghost (int64_t slo
     ensures OthersKept{Pre, Post}(h, slot) && (Intact{Pre}(h) ==> Intact(h));
     ensures OnlyKeeper(slot) && held.sum[slot] <= \old(held.sum[slot]);
 */
-MCX_CORE_OUTLINED void drop_all_but_keeper(struct mcx_core *h, int32_t slot)
+static void drop_all_but_keeper(struct mcx_core *h, int32_t slot)
 {
   //@ assert Slot(slot) && h->contexts[slot].keeper == keeper_of[slot];
   const int32_t keeper = h->contexts[slot].keeper;
@@ -79,7 +79,7 @@ static void restart_policy(struct mcx_core *h, int32_t slot)
     ensures OthersKept{Pre, Post}(h, slot) && (Intact{Pre}(h) ==> Intact(h));
     ensures OnlyKeeper(slot);
 */
-MCX_CORE_OUTLINED void shrink_to_keeper(struct mcx_core *h, int32_t slot)
+static void shrink_to_keeper(struct mcx_core *h, int32_t slot)
 {
   //@ assert Slot(slot) && h->contexts[slot].held == held.sum[slot] <= total_of[slot];
   //@ assert \forall integer x; Entry(x) ==> 0 <= Own(x);
@@ -92,7 +92,7 @@ MCX_CORE_OUTLINED void shrink_to_keeper(struct mcx_core *h, int32_t slot)
 }
 
 /*@ requires WellFormed(h) && Live(slot);
-    assigns CONTEXTS(h), HEADS(h), freelists, current_of[slot];
+    assigns FILLS(h), HEADS(h), freelists, current_of[slot];
     ensures Clearing(h, slot);
     ensures ArenaKept{Pre, Post}(h) && (Intact{Pre}(h) ==> Intact(h));
 */
@@ -110,7 +110,7 @@ MCX_CORE_INLINE void start_clearing(struct mcx_core *h, int32_t slot)
 }
 
 /*@ requires Clearing(h, slot) && OnlyKeeper(slot);
-    assigns MARK_STATE(h), RUNS(h), HEADS(h), NOTES(h), fill_of[..], freelists;
+    assigns MARK_STATE(h), FILLS(h), HEADS(h), NOTES(h), fill_of[..], freelists;
     ensures Clearing(h, slot);
     ensures OthersKept{Pre, Post}(h, slot) && (Intact{Pre}(h) ==> Intact(h));
     ensures NoChunks(slot) && Filed;

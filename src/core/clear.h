@@ -7,7 +7,7 @@
 
 /* As mcx_core_clear, for a live context whose only block is its keeper. Else returns false. */
 /*@ requires WellFormed(h);
-    assigns MARK_STATE(h), RUNS(h), HEADS(h), NOTES(h), POLICIES(h), fill_of[..], freelists;
+    assigns MARK_STATE(h), FILLS(h), HEADS(h), NOTES(h), POLICIES(h), fill_of[..], freelists;
     ensures WellFormed(h);
     ensures \result ==> Live(slot) && NoChunks(slot) && OnlyKeeper(slot);
     ensures \result ==> fill_of[keeper_of[slot]] == 128 * keeper_of[slot];
@@ -30,9 +30,14 @@ MCX_CORE_INLINE bool mcx_core_try_clear(struct mcx_core *h, int32_t slot)
   mcx_forget_lists(h, (int64_t)slot * MCX_CLASSES, MCX_CLASSES);
   //@ assert FiledBut(slot);
   //@ assert \forall integer w; Index(w) && home_of[w] == keeper ==> freelists.of[w] == 0;
-  h->policies[slot].next_pages = h->policies[slot].init_pages;
-  h->notes[keeper].live = 0;
-  rewind_block(h, keeper, kind != MCX_CORE_BUMP);
+  /* Only a Generation counts its chunks, and can have grown and be back at one block. */
+  if (MCX_CORE_RARE(kind == MCX_CORE_GENERATION)) {
+    h->policies[slot].next_pages = h->policies[slot].init_pages;
+    h->notes[keeper].live = 0;
+  }
+  //@ assert current_of[slot] == keeper;
+  mcx_core_proved(0 < slot);
+  rewind_block(h, slot, keeper, kind != MCX_CORE_BUMP);
   //@ assert NoChunks(slot);
   //@ assert Filed;
   return true;

@@ -95,7 +95,7 @@ int32_t mcx_core_create(struct mcx_core *h, int32_t parent, int64_t stamp, int k
   if (status != MCX_CORE_OK)
     return status;
   const uint64_t first_size = min_size != 0 ? min_size : init_size;
-  if (kind != MCX_CORE_SET && kind != MCX_CORE_GENERATION && kind != MCX_CORE_BUMP)
+  if (!has_keeper(kind))
     return MCX_CORE_BAD_ARGUMENT;
   if (max_size > MCX_MAX_BLOCK_BYTES || !is_block_size(init_size, max_size) ||
       !is_block_size(first_size, max_size))

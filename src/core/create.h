@@ -58,6 +58,8 @@ MCX_CORE_INLINE void establish(struct mcx_core *h, int32_t slot, int32_t parent,
   //@ assert Charged;
   //@ assert WithinLimits;
   //@ assert MetersIdle;
+  //@ assert h->contexts[slot].parent == Parent(slot) == 0;
+  mcx_core_proved(h->contexts[slot].parent == 0);
   mcx_tree_set_parent(h, slot, parent);
   //@ assert Routed;
   //@ ghost meters_ascend(0);
@@ -146,16 +148,24 @@ MCX_CORE_INLINE bool is_block_size(uint64_t size, uint64_t most)
   return MIN_BLOCK_BYTES <= size && size <= most;
 }
 
-/* As mcx_core_create for an AllocSet with no minimum size, if the cache has one. Else 0. */
+/*@ assigns \nothing;
+    ensures \result <==> IsLiveKind(kind) && kind != MCX_CORE_SLAB;
+*/
+MCX_CORE_INLINE bool has_keeper(int kind)
+{
+  return kind == MCX_CORE_SET || kind == MCX_CORE_GENERATION || kind == MCX_CORE_BUMP;
+}
+
+/* As mcx_core_create for a context with no minimum size, if the cache has one. Else 0. */
 /*@ requires WellFormed(h);
     assigns CREATE_STATE(h);
     ensures WellFormed(h);
-    ensures 0 <= \result && Created{Pre, Post}(h, parent, stamp, MCX_CORE_SET, \result);
+    ensures 0 <= \result && Created{Pre, Post}(h, parent, stamp, kind, \result);
 */
 MCX_CORE_INLINE int32_t mcx_core_try_create(struct mcx_core *h, int32_t parent, int64_t stamp,
-                                            uint64_t init_size, uint64_t max_size)
+                                            int kind, uint64_t init_size, uint64_t max_size)
 {
-  if (MCX_CORE_RARE(check_origin(h, parent, stamp) != MCX_CORE_OK ||
+  if (MCX_CORE_RARE(check_origin(h, parent, stamp) != MCX_CORE_OK || !has_keeper(kind) ||
                     max_size > MCX_MAX_BLOCK_BYTES || !is_block_size(init_size, max_size)))
     return 0;
   //@ assert 0 <= parent < slot_count;
@@ -163,8 +173,7 @@ MCX_CORE_INLINE int32_t mcx_core_try_create(struct mcx_core *h, int32_t parent, 
   const int32_t slot = take_cached(h, mcx_meter_at(h, parent), pages);
   if (MCX_CORE_RARE(slot == 0))
     return 0;
-  establish(h, slot, parent, stamp, MCX_CORE_SET, chunk_limit_for(MCX_CORE_SET, (int32_t)max_size),
-            pages);
+  establish(h, slot, parent, stamp, kind, chunk_limit_for(kind, (int32_t)max_size), pages);
   set_growth(h, slot, pages, pages_for_bytes(max_size));
   return slot;
 }

@@ -18,20 +18,20 @@ int64_t mcx_dedicated_alloc(struct mcx_core *h, int32_t slot, uint64_t size, uin
                        : MCX_MARK_LIVE_SOLE + mcx_alignment_tag(alignment);
   const int64_t words = mcx_core_words_for(size);
   const int32_t pages = mcx_pages_for(words + (alignment - 16) / MCX_WORD_BYTES);
-  const int32_t block = mcx_block_add(h, slot, pages, pages);
+  const int32_t block = mcx_pages_add_block(h, slot, pages, pages);
   if (block < 0)
     return block;
   const int64_t word = mcx_aligned_from(mcx_core_first_word(block), alignment, origin);
   //@ assert word + words <= EndOfRun(block);
   h->notes[block].live = 1;
   mcx_block_open(h, block, word + 1);
-  mcx_core_place(h, block, word, words, mark);
+  mcx_core_place(h, 0, block, word, words, mark);
   return word;
 }
 
 /*@ requires WellFormed(h) && Index(word) && mark_at[word] >= MCX_MARK_LIVE_SOLE;
     requires block == home_of[word] && word < end <= EndOfRun(block) && Even(end);
-    assigns RUNS(h), fill_of[block], end_of[word];
+    assigns FILLS(h), fill_of[block], end_of[word];
     ensures WellFormed(h);
     ensures end_of[word] == end && fill_of[block] == end;
 */
@@ -39,9 +39,8 @@ static void move_end(struct mcx_core *h, int32_t block, int64_t end) /*@ ghost (
 {
   //@ assert Chunk(word) && Block(block) && 0 < block < page_count && fence_of[block] == word + 1;
   //@ assert last: \forall integer v; Chunk(v) && word < v ==> EndOfRun(block) <= v;
-  h->runs[block].fill = end;
-  //@ ghost fill_of[block] = end_of[word] = end;
-  //@ assert Mirror(h);
+  mcx_core_set_fill(h, mcx_core_carver(h, block), block, end);
+  //@ ghost end_of[word] = end;
   //@ assert BlocksBounded;
   //@ assert Placed;
   //@ assert ChunksApart;

@@ -15,7 +15,7 @@ static void vacate(struct mcx_core *h, int32_t slot)
   //@ assert keeper == keeper_of[slot] && Owner(0) == 0;
   h->policies[slot].next_slot = h->hint.unused_slot;
   h->hint.unused_slot = (uint32_t)slot;
-  mcx_slot_set_keeper(h, slot, 0);
+  mcx_slot_drop_keeper(h, slot);
   //@ assert Keepers;
   if (keeper != 0)
     mcx_pages_return(h, keeper);

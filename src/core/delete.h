@@ -35,6 +35,7 @@ MCX_CORE_INLINE void detach(struct mcx_core *h, int32_t slot)
 
 /* Ends the life of an empty context, as a cached or an unused slot that still has its keeper. */
 /*@ requires WellFormed(h) && Live(slot) && Childless(slot) && NoChunks(slot);
+    requires \forall integer b; Block(b) && Owner(b) == slot ==> fill_of[b] == 128 * b;
     requires kind == MCX_CORE_UNUSED ||
       (kind == MCX_CORE_CACHED && census.sum[MCX_CORE_CACHED] < MCX_MAX_CACHED);
     assigns SLOT_STATE(h), TOTAL_STATE(h), above_of[slot], family;

@@ -29,8 +29,7 @@ MCX_CORE_OUTLINED void block_emptied(struct mcx_core *h, int32_t block)
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
     assigns RUNS(h), CONTEXTS(h), POLICIES(h), STAMP_STATE(h), fence_of[..], current_of[slot];
     ensures WellFormed(h);
-    ensures \result ? fill_of[current_of[slot]] + words <= fence_of[current_of[slot]] :
-      SameBlocksBut{Pre, Post}(0);
+    ensures \result ? words <= RoomIn(current_of[slot]) : SameBlocksBut{Pre, Post}(0);
 */
 static bool use_spare(struct mcx_core *h, int32_t slot, int64_t words)
 {
@@ -38,9 +37,11 @@ static bool use_spare(struct mcx_core *h, int32_t slot, int64_t words)
   const int32_t spare = mcx_hinted_page(h, h->policies[slot].spare);
   const struct mcx_core_run *const run = &h->runs[spare];
   //@ assert run->owner == Owner(spare) && run->pages == pages_in[spare];
+  //@ assert h->contexts[slot].current == current_of[slot];
+  if (run->owner != slot || spare == h->contexts[slot].current)
+    return false;
   //@ assert run->fill == fill_of[spare];
-  if (run->owner != slot || run->fill != mcx_core_first_word(spare) ||
-      mcx_core_first_word(run->pages) < words)
+  if (run->fill != mcx_core_first_word(spare) || mcx_core_first_word(run->pages) < words)
     return false;
   h->policies[slot].spare = 0;
   mcx_block_open_all(h, spare);
@@ -51,7 +52,7 @@ static bool use_spare(struct mcx_core *h, int32_t slot, int64_t words)
 int mcx_generation_make_room(struct mcx_core *h, int32_t slot, int64_t words)
 {
   const int32_t old = mcx_current_block(h, slot);
-  if (mcx_block_room(h, old) >= words)
+  if (mcx_current_room(h, slot) >= words)
     return MCX_CORE_OK;
   if (!use_spare(h, slot, words)) {
     const int status = mcx_block_grow(h, slot, words);
@@ -74,7 +75,7 @@ int64_t mcx_generation_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
     return status;
   const int32_t block = mcx_current_block(h, slot);
   h->notes[block].live++;
-  const int64_t word = mcx_core_carve(h, block, words, MCX_MARK_LIVE_CUT);
+  const int64_t word = mcx_core_carve(h, slot, words, MCX_MARK_LIVE_CUT);
   //@ assert 0 < word && \let w = word; !\at(LiveChunk(w), Pre);
   //@ assert SameLiveBut{Pre, Here}(word);
   //@ assert ContentsKeptBut{Pre, Here}(h, word);

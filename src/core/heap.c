@@ -12,6 +12,7 @@ int mcx_core_init(struct mcx_core *h)
   h->word_count = MCX_PAGE_WORDS;
   h->slab_lists = h->slot_capacity * MCX_CLASSES;
   h->cached = 0;
+  h->gate.alloc_slots = h->gate.reset_slots = h->gate.free_words = 0;
   /*@ ghost
     page_count = slot_count = 1;
     blank_arrays();

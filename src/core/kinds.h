@@ -19,6 +19,15 @@ int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 */
 int mcx_set_make_room(struct mcx_core *h, int32_t slot, int64_t words);
 
+/* Moves a chunk up to the class of `size`, if it was carved last and its block has the room. */
+/*@ requires WellFormed(h) && Index(word) && IsLiveSet(mark_at[word]) && BytesOf(word) < size;
+    assigns FILLS(h), fill_of[..], h->marks[word], mark_at[word], end_of[word];
+    ensures WellFormed(h);
+    ensures Freeable(word);
+    ensures \result ? size <= BytesOf(word) : Unchanged{Pre, Post}(h);
+*/
+bool mcx_set_extend(struct mcx_core *h, int64_t word, uint64_t size);
+
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
     requires size <= chunk_limit_of[slot];
     assigns CHUNK_STATE(h);

@@ -50,6 +50,7 @@ static void split_off(struct mcx_core *h, int32_t run, int32_t pages)
 {
   //@ assert 0 < run < page_count;
   const struct mcx_dirt dirt = mcx_bins_remove(h, run);
+  mcx_core_proved(h->runs[run].owner == 0);
   if (pages < mcx_free_pages_at(h, run)) {
     mcx_run_cut(h, run, pages);
     mcx_bins_insert(h, run + pages, dirt);
@@ -91,7 +92,23 @@ void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot
   mcx_run_claim(h, run, slot);
 }
 
-void mcx_pages_return(struct mcx_core *h, int32_t block)
+MCX_CORE_FLAT int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need,
+                                          int32_t want)
+{
+  //@ assert Slot(slot);
+  const struct mcx_room room = mcx_pages_find(h, slot, need, want);
+  if (room.run < 0)
+    return room.run;
+  mcx_meters_charge(h, slot, room.pages);
+  mcx_pages_take(h, room.run, room.pages, slot);
+  //@ assert Charged;
+  //@ assert MetersIdle;
+  //@ assert Keepers;
+  //@ assert NoStrayBlocksBut(0);
+  return room.run;
+}
+
+MCX_CORE_FLAT void mcx_pages_return(struct mcx_core *h, int32_t block)
 {
   //@ assert 0 < block < page_count;
   const uint32_t end = (uint32_t)block + (uint32_t)h->runs[block].pages;
@@ -99,7 +116,7 @@ void mcx_pages_return(struct mcx_core *h, int32_t block)
   merge(h, block, (struct mcx_dirt){(uint32_t)block, end});
 }
 
-int mcx_pages_extend(struct mcx_core *h, int32_t block, int32_t pages)
+MCX_CORE_FLAT int mcx_pages_extend(struct mcx_core *h, int32_t block, int32_t pages)
 {
   //@ assert 0 < block < block + pages_in[block] <= page_count && Slot(Owner(block));
   const int32_t slot = h->runs[block].owner, had = h->runs[block].pages;

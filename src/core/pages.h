@@ -25,14 +25,27 @@ struct mcx_room mcx_pages_find(struct mcx_core *h, int32_t slot, int32_t need, i
     assigns PAGE_STATE(h);
     ensures Sound(h);
     ensures Owner(run) == slot && pages_in[run] == pages && fill_of[run] == 128 * run;
-    ensures \old(holdings.head[slot]) == holdings.next[run];
+    ensures \old(holdings.head[slot]) == holdings.next[run] && run != current_of[slot];
     ensures SameBlocksBut{Pre, Post}(run);
     ensures HoldsMore{Pre, Post}(slot, pages);
 */
 void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot);
 
+/* Gives a context an empty block of `want` pages, or as few as `need`. */
+/*@ requires WellFormed(h) && Live(slot) && 0 < need <= want;
+    assigns PAGE_STATE(h), TOTAL_STATE(h);
+    ensures WellFormed(h);
+    ensures \result > 0 || \result == MCX_CORE_NO_PAGES || \result == MCX_CORE_OVER_LIMIT;
+    ensures \result > 0 ==> \result < page_count && Owner(\result) == slot &&
+      need <= pages_in[\result] && fill_of[\result] == 128 * \result &&
+      \result != current_of[slot] && \let b = \result; \old(Owner(b)) == 0;
+    ensures SameBlocksBut{Pre, Post}(\result > 0 ? \result : 0);
+    ensures \result < 0 ==> HoldsMore{Pre, Post}(0, 0);
+*/
+int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need, int32_t want);
+
 /* Frees a block that has no chunks. The caller refunds its meters. */
-/*@ requires Sound(h) && Block(block) && fill_of[block] == 128 * block;
+/*@ requires Sound(h) && Block(block) && !IsCurrent(block) && fill_of[block] == 128 * block;
     assigns RUN_STATE(h), HINTS(h), holdings;
     ensures Sound(h);
     ensures Owner(block) == 0;

@@ -141,6 +141,7 @@ MCX_CORE_INLINE void mcx_run_claim(struct mcx_core *h, int32_t run, int32_t slot
 }
 
 /*@ requires Mirror(h) && Lists(holdings) && BlocksBounded && RunsInside && Block(block);
+    requires !IsCurrent(block);
     assigns RUNS(h), CONTEXTS(h), holdings;
     ensures Mirror(h);
     ensures Lists(holdings);
@@ -169,7 +170,7 @@ MCX_CORE_INLINE void unlink_block(struct mcx_core *h, int32_t block)
 }
 
 /* Makes a block that has no chunks a free run. */
-/*@ requires Sound(h) && Block(block) && fill_of[block] == 128 * block;
+/*@ requires Sound(h) && Block(block) && !IsCurrent(block) && fill_of[block] == 128 * block;
     assigns RUNS(h), CONTEXTS(h), holdings, held, pages_in[block];
     ensures Sound(h) && pages_in[block] == \old(pages_in[block]);
     ensures FreeRun(block);

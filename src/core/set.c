@@ -10,37 +10,101 @@
     ensures 0 <= \result < MCX_PLAIN_CLASSES && size <= 8 * ClassWords(\result);
     ensures \result > 0 ==> 8 * ClassWords(\result - 1) < size;
 */
-MCX_CORE_INLINE int class_for(uint64_t size)
+MCX_CORE_INLINE int64_t class_for(uint64_t size)
 {
   if (size <= MCX_MAX_INLINE_BYTES)
     return mcx_core_small_class(size);
   return 8 + (size > 2048) + (size > 4096);
 }
 
-/* Turns a live chunk of 16 bytes into two of 8. */
-/*@ requires WellFormed(h) && Index(word) && mark_at[word] == MCX_MARK_LIVE_SET + 1;
-    requires word + 2 <= fence_of[home_of[word]];
-    assigns h->marks[word], h->marks[word + 1], mark_at[word], mark_at[word + 1];
-    assigns end_of[word], end_of[word + 1], holder_of[word + 1], home_of[word + 1];
+/* Cuts the largest chunk that fits from the tail of a block that was current, and frees it. */
+/*@ requires WellFormed(h) && Block(block) && kind_of[Owner(block)] == MCX_CORE_SET;
+    requires !IsCurrent(block) && room == RoomIn(block) && 2 <= room;
+    assigns CARVE_STATE(h), LIST_STATE(h);
     ensures WellFormed(h);
-    ensures mark_at[word] == MCX_MARK_LIVE_SET && mark_at[word + 1] == MCX_MARK_LIVE_SET;
-    ensures end_of[word] == word + 1 && holder_of[word + 1] == holder_of[word];
-    ensures word + 1 < SPAN && \old(holder_of[word + 1]) == 0;
+    ensures OnlyChanged{Pre, Post}(h, 0);
+    ensures SameBlocksBut{Pre, Post}(block) && \result == RoomIn(block) && \result < room;
 */
-MCX_CORE_INLINE void halve(struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE int64_t free_leftover(struct mcx_core *h, int32_t block, int64_t room)
 {
-  //@ assert Chunk(word) && end_of[word] == word + 2 && 0 < word && word + 2 <= 128 * page_count;
-  //@ assert holder_of[word + 1] == 0 && mark_at[word + 1] == 0;
-  uint8_t *const marks = h->marks;
-  marks[word] = marks[word + 1] = MCX_MARK_LIVE_SET;
-  /*@ ghost
-    mark_at[word] = mark_at[word + 1] = MCX_MARK_LIVE_SET;
-    holder_of[word + 1] = holder_of[word];
-    home_of[word + 1] = home_of[word];
-    end_of[word] = word + 1;
-    end_of[word + 1] = word + 2;
+  //@ assert 0 < block < page_count && h->runs[block].fence == fence_of[block];
+  //@ assert 0 < fill_of[block] && fence_of[block] <= EndOfRun(block) <= SPAN;
+  int64_t k = class_for(room < 1024 ? (uint64_t)room * MCX_WORD_BYTES : MCX_MAX_CLASS_BYTES);
+  k -= mcx_core_class_words(k) > room;
+  //@ assert 1 <= k < MCX_PLAIN_CLASSES && ClassWords(k) <= room;
+  const int64_t word = h->runs[block].fence - room, words = mcx_core_class_words(k);
+  mcx_core_place(h, 0, block, word, words, MCX_MARK_LIVE_SET + (int)k);
+  mcx_core_free_classed(h, word, MCX_MARK_LIVE_SET + k);
+  //@ assert SameLiveBut{Pre, Here}(0);
+  //@ assert ContentsKeptBut{Pre, Here}(h, 0);
+  return room - words;
+}
+
+/*@ requires WellFormed(h) && Block(block) && kind_of[Owner(block)] == MCX_CORE_SET;
+    requires !IsCurrent(block) && room == RoomIn(block);
+    assigns CARVE_STATE(h), LIST_STATE(h);
+    ensures WellFormed(h);
+    ensures OnlyChanged{Pre, Post}(h, 0);
+    ensures SameBlocksBut{Pre, Post}(block);
+*/
+static void free_leftovers(struct mcx_core *h, int32_t block, int64_t room)
+{
+  /*@ loop invariant WellFormed(h) && room == RoomIn(block);
+      loop invariant OnlyChanged{Pre, Here}(h, 0);
+      loop invariant SameBlocksBut{Pre, Here}(block);
+      loop assigns room, CARVE_STATE(h), LIST_STATE(h);
+      loop variant room;
   */
+  while (room >= 2)
+    room = free_leftover(h, block, room);
+}
+
+int mcx_set_make_room(struct mcx_core *h, int32_t slot, int64_t words)
+{
+  const int32_t old = mcx_current_block(h, slot);
+  const int64_t room = mcx_current_room(h, slot);
+  if (room >= words)
+    return MCX_CORE_OK;
+  const int status = mcx_block_grow(h, slot, words);
+  if (status != MCX_CORE_OK)
+    return status;
+  //@ assert Block(current_of[slot]);
+  free_leftovers(h, old, room);
+  return MCX_CORE_OK;
+}
+
+MCX_CORE_FLAT int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
+{
+  //@ assert Slot(slot);
+  const int64_t k = class_for(size);
+  if (*mcx_core_class_head(h, slot, k) != 0)
+    return mcx_core_reuse(h, slot, k);
+  const int status = mcx_set_make_room(h, slot, mcx_core_class_words(k));
+  if (status != MCX_CORE_OK)
+    return status;
+  return mcx_core_carve_class(h, slot, k);
+}
+
+/*@ requires WellFormed(h) && Index(word) && IsLiveSet(mark_at[word]) && Even(word);
+    requires slot == holder_of[word] && block == current_of[slot] == home_of[word];
+    requires end_of[word] == fill_of[block] && 0 < k < MCX_PLAIN_CLASSES;
+    requires word + ClassWords(k) <= fence_of[block];
+    assigns FILLS(h), fill_of[block], h->marks[word], mark_at[word], end_of[word];
+    ensures WellFormed(h);
+    ensures mark_at[word] == MCX_MARK_LIVE_SET + k && end_of[word] == word + ClassWords(k);
+*/
+static void reclass_last(struct mcx_core *h, int32_t slot, int32_t block, int64_t word, int64_t k)
+{
+  //@ assert Chunk(word) && Block(block) && 0 < block < page_count && Slot(Owner(block));
+  //@ assert 0 < word && fence_of[block] <= EndOfRun(block) <= 128 * page_count;
+  //@ assert last: \forall integer v; Chunk(v) && word < v ==> EndOfRun(block) <= v;
+  const int64_t end = word + mcx_core_class_words(k);
+  mcx_core_set_fill(h, slot, block, end);
+  h->marks[word] = (uint8_t)(MCX_MARK_LIVE_SET + k);
+  //@ ghost mark_at[word] = MCX_MARK_LIVE_SET + k;
+  //@ ghost end_of[word] = end;
   //@ assert SameMarks(h);
+  //@ assert BlocksBounded;
   //@ assert Placed;
   //@ assert ChunksApart;
   //@ assert Aligned;
@@ -48,93 +112,21 @@ MCX_CORE_INLINE void halve(struct mcx_core *h, int64_t word)
   //@ assert Filed;
 }
 
-/*@ requires WellFormed(h) && Index(word) && mark_at[word] == MCX_MARK_LIVE_SET + 1;
-    requires word + 2 <= fence_of[home_of[word]] && holder_of[word] == slot;
-    assigns MARK_STATE(h), LIST_STATE(h), home_of[..], end_of[..];
-    ensures WellFormed(h);
-    ensures LiveChunk(word) && holder_of[word] == slot && end_of[word] == word + 1;
-    ensures OnlyChanged{Pre, Post}(h, word);
-*/
-MCX_CORE_INLINE void free_second_half(struct mcx_core *h, int32_t slot, int64_t word)
+bool mcx_set_extend(struct mcx_core *h, int64_t word, uint64_t size)
 {
-  halve(h, word);
-  mcx_core_push(h, word + 1, (int64_t)slot * MCX_CLASSES, MCX_MARK_FREE_SET);
-  //@ assert SameLiveBut{Pre, Here}(word);
-  //@ assert ContentsKeptBut{Pre, Here}(h, word);
-}
-
-int64_t mcx_core_carve_pair(struct mcx_core *h, int32_t slot)
-{
-  const int64_t word = mcx_core_carve(h, mcx_current_block(h, slot), 2, MCX_MARK_LIVE_SET + 1);
-  if (word != 0)
-    free_second_half(h, slot, word);
-  return word;
-}
-
-/* Cuts the largest chunk that fits from the tail of a block, and frees it. */
-/*@ requires WellFormed(h) && Block(block) && Owner(block) == slot && kind_of[slot] == MCX_CORE_SET;
-    requires fill_of[block] + 2 <= fence_of[block];
-    assigns CARVE_STATE(h), LIST_STATE(h);
-    ensures WellFormed(h);
-    ensures OnlyChanged{Pre, Post}(h, 0);
-    ensures SameBlocksBut{Pre, Post}(block) && fill_of[block] > \old(fill_of[block]);
-*/
-static void free_leftover(struct mcx_core *h, int32_t slot, int32_t block)
-{
-  const int64_t room = mcx_block_room(h, block);
-  int k = class_for(room < 1024 ? (uint64_t)room * MCX_WORD_BYTES : MCX_MAX_CLASS_BYTES);
-  if (mcx_core_class_words(k) > room)
-    k--;
-  //@ assert 1 <= k < MCX_PLAIN_CLASSES && ClassWords(k) <= room;
-  const int64_t word = mcx_core_carve(h, block, mcx_core_class_words(k), MCX_MARK_LIVE_SET + k);
-  //@ assert word > 0;
-  mcx_core_push(h, word, (int64_t)slot * MCX_CLASSES + k, MCX_MARK_FREE_SET + k);
-  //@ assert SameLiveBut{Pre, Here}(0);
-  //@ assert ContentsKeptBut{Pre, Here}(h, 0);
-}
-
-/*@ requires WellFormed(h) && Block(block) && Owner(block) == slot && kind_of[slot] == MCX_CORE_SET;
-    assigns CARVE_STATE(h), LIST_STATE(h);
-    ensures WellFormed(h);
-    ensures OnlyChanged{Pre, Post}(h, 0);
-    ensures SameBlocksBut{Pre, Post}(block);
-*/
-static void free_leftovers(struct mcx_core *h, int32_t slot, int32_t block)
-{
-  /*@ loop invariant WellFormed(h);
-      loop invariant OnlyChanged{Pre, Here}(h, 0);
-      loop invariant SameBlocksBut{Pre, Here}(block);
-      loop assigns CARVE_STATE(h), LIST_STATE(h);
-      loop variant fence_of[block] - fill_of[block];
-  */
-  while (mcx_block_room(h, block) >= 2)
-    free_leftover(h, slot, block);
-}
-
-int mcx_set_make_room(struct mcx_core *h, int32_t slot, int64_t words)
-{
-  const int32_t old = mcx_current_block(h, slot);
-  if (mcx_block_room(h, old) >= words)
-    return MCX_CORE_OK;
-  const int status = mcx_block_grow(h, slot, words);
-  if (status != MCX_CORE_OK)
-    return status;
-  //@ assert Block(current_of[slot]);
-  free_leftovers(h, slot, old);
-  return MCX_CORE_OK;
-}
-
-int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
-{
-  //@ assert Slot(slot);
-  const int k = class_for(size);
-  if (h->heads[(int64_t)slot * MCX_CLASSES + k] != 0)
-    return mcx_core_reuse(h, slot, k);
-  const int64_t words = mcx_core_class_words(k);
-  const int status = mcx_set_make_room(h, slot, k == 0 ? 2 : words);
-  if (status != MCX_CORE_OK)
-    return status;
-  if (k == 0)
-    return mcx_core_carve_pair(h, slot);
-  return mcx_core_carve(h, mcx_current_block(h, slot), words, MCX_MARK_LIVE_SET + k);
+  //@ assert Chunk(word) && 0 < word < end_of[word] <= SPAN;
+  const int64_t had = mcx_core_mark(h, word) - MCX_MARK_LIVE_SET;
+  const int32_t slot = mcx_core_owner_at(h, word), block = mcx_core_block_at(h, word);
+  const struct mcx_core_context *const context = &h->contexts[slot];
+  //@ assert context->current == current_of[slot] && end_of[word] == word + ClassWords(had);
+  if (block != context->current || had >= MCX_PLAIN_CLASSES || (uint64_t)word % 2 != 0 ||
+      size > MCX_MAX_CLASS_BYTES || (int64_t)size > context->chunk_limit)
+    return false;
+  //@ assert context->fill == fill_of[block] && context->fence == fence_of[block];
+  const int64_t k = class_for(size);
+  if (word + mcx_core_class_words(had) != context->fill ||
+      word + mcx_core_class_words(k) > context->fence)
+    return false;
+  reclass_last(h, slot, block, word, k);
+  return true;
 }

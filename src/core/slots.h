@@ -6,6 +6,7 @@
 
 /*@ requires Sound(h) && SlotsValid && Census && Slot(slot) && NoChunks(slot);
     requires MCX_CORE_UNUSED <= kind <= MCX_CORE_CACHED;
+    requires \forall integer b; Block(b) && Owner(b) == slot ==> Even(fill_of[b]);
     requires IsLiveKind(kind) ?
       0 < handle && handle % MCX_SLOT_SPAN == slot && 0 < chunk_limit : handle == 0;
     requires kind == MCX_CORE_SET ==> chunk_limit <= MCX_MAX_CLASS_BYTES;
@@ -39,21 +40,47 @@ MCX_CORE_INLINE void mcx_slot_set(struct mcx_core *h, int32_t slot, int32_t kind
     census = ledger_with(census, slot, kind >= MCX_CORE_SET && kind <= MCX_CORE_BUMP ? 1 : kind, 1);
   */
   //@ assert SameContexts(h);
+  //@ assert SameCursors(h);
   //@ assert SameCounts(h) && SameHandles(h);
   //@ assert Mirror(h);
+  //@ assert BlocksBounded;
   //@ assert Marked;
 }
 
-/* Makes a block, or none, both the keeper and current. */
-/*@ requires Mirror(h) && Slot(slot);
+/* Gives a slot that has none its keeper, which is empty and becomes current. */
+/*@ requires Mirror(h) && Slot(slot) && current_of[slot] == 0;
+    requires 0 < block < page_count && Owner(block) == slot;
     assigns CONTEXTS(h), keeper_of[slot], current_of[slot];
     ensures Mirror(h);
     ensures keeper_of[slot] == block && current_of[slot] == block;
 */
 MCX_CORE_INLINE void mcx_slot_set_keeper(struct mcx_core *h, int32_t slot, int32_t block)
 {
+  //@ assert h->runs[block].fill == fill_of[block] && h->runs[block].fence == fence_of[block];
+  h->contexts[slot].fill = h->runs[block].fill;
+  h->contexts[slot].fence = h->runs[block].fence;
   h->contexts[slot].keeper = h->contexts[slot].current = block;
   //@ ghost keeper_of[slot] = current_of[slot] = block;
+  //@ assert SameFills(h);
+  //@ assert SameCursors(h);
+  //@ assert Mirror(h);
+}
+
+/*@ requires Mirror(h) && Slot(slot) && 0 <= current_of[slot] < page_count;
+    assigns FILLS(h), keeper_of[slot], current_of[slot];
+    ensures Mirror(h);
+    ensures keeper_of[slot] == 0 && current_of[slot] == 0;
+*/
+MCX_CORE_INLINE void mcx_slot_drop_keeper(struct mcx_core *h, int32_t slot)
+{
+  struct mcx_core_context *const context = &h->contexts[slot];
+  //@ assert context->current == current_of[slot];
+  h->runs[context->current].fill = context->fill;
+  context->fill = context->fence = 0;
+  context->keeper = context->current = 0;
+  //@ ghost keeper_of[slot] = current_of[slot] = 0;
+  //@ assert SameFills(h);
+  //@ assert SameCursors(h);
   //@ assert Mirror(h);
 }
 

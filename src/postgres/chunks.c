@@ -59,14 +59,16 @@ static void *fail_resize(const void *chunk, Size size, int flags, const char *fu
 
 static MCX_NOINLINE void *alloc_or_raise(MemoryContext context, Size size, const char *function)
 {
-  void *const chunk = mcx_alloc_slow(mcx_pg_heap(function), context, size);
+  void *chunk = mcx_quick_alloc(mcx_pg_thread.heap, context, size);
+  if (MCX_RARELY(chunk == NULL))
+    chunk = mcx_alloc_slow(mcx_pg_heap(function), context, size);
   return MCX_USUALLY(chunk != NULL) ? chunk : fail_request(context, size, 0, function);
 }
 
 void *mcx_pg_alloc_plain(MemoryContext context, Size size, const char *function)
 {
-  void *const chunk = mcx_quick_alloc(mcx_pg_thread.heap, context, size);
-  return MCX_USUALLY(chunk != NULL) ? chunk : alloc_or_raise(context, size, function);
+  void *const chunk = mcx_quick_take_slot(mcx_pg_thread.heap, context, size);
+  return chunk != NULL ? chunk : alloc_or_raise(context, size, function);
 }
 
 void *mcx_pg_alloc_slow(MemoryContext context, Size size, int flags, const char *function)
@@ -91,13 +93,14 @@ void *mcx_pg_alloc_aligned(MemoryContext context, Size size, Size alignment, int
 
 static MCX_NOINLINE void free_or_raise(void *chunk, const char *function)
 {
-  if (MCX_RARELY(mcx_free_slow(mcx_pg_heap(function), chunk) != MCX_OK))
+  if (MCX_RARELY(!mcx_quick_free(mcx_pg_thread.heap, chunk) &&
+                 mcx_free_slow(mcx_pg_heap(function), chunk) != MCX_OK))
     raise_about_chunk(chunk, function);
 }
 
 void mcx_pg_free(void *chunk, const char *function)
 {
-  if (MCX_RARELY(!mcx_quick_free(mcx_pg_thread.heap, chunk)))
+  if (!mcx_quick_free_slot(mcx_pg_thread.heap, chunk))
     free_or_raise(chunk, function);
 }
 

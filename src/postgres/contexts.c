@@ -30,14 +30,32 @@ static MCX_NOINLINE MemoryContext create(constructor construct, MemoryContext pa
   return context;
 }
 
+/* With few enough arguments to be a tail call. */
+static MCX_NOINLINE MemoryContext create_allocset(MemoryContext parent, const char *name,
+                                                  Size min_size, Size init_block, Size max_block)
+{
+  return create(mcx_create_allocset, parent, name, min_size, init_block, max_block,
+                "AllocSetContextCreate");
+}
+
+MCX_CORE_INLINE MemoryContext create_usual(MemoryContext parent, const char *name, Size init_block,
+                                           Size max_block)
+{
+  MemoryContext context =
+      mcx_quick_create(mcx_pg_thread.heap, parent, name, MCX_ALLOCSET, init_block, max_block);
+  return MCX_USUALLY(context != NULL) ? context
+                                      : create_allocset(parent, name, 0, init_block, max_block);
+}
+
 /* With the sizes constant, the compiler does their checks and arithmetic. */
 static MCX_NOINLINE MemoryContext create_default(MemoryContext parent, const char *name)
 {
-  MemoryContext context = mcx_quick_create(mcx_pg_thread.heap, parent, name,
-                                           ALLOCSET_DEFAULT_INITSIZE, ALLOCSET_DEFAULT_MAXSIZE);
-  if (MCX_USUALLY(context != NULL))
-    return context;
-  return create(mcx_create_allocset, parent, name, ALLOCSET_DEFAULT_SIZES, "AllocSetContextCreate");
+  return create_usual(parent, name, ALLOCSET_DEFAULT_INITSIZE, ALLOCSET_DEFAULT_MAXSIZE);
+}
+
+static MCX_NOINLINE MemoryContext create_small(MemoryContext parent, const char *name)
+{
+  return create_usual(parent, name, ALLOCSET_SMALL_INITSIZE, ALLOCSET_SMALL_MAXSIZE);
 }
 
 MemoryContext AllocSetContextCreate(MemoryContext parent, const char *name, Size min_size,
@@ -46,8 +64,9 @@ MemoryContext AllocSetContextCreate(MemoryContext parent, const char *name, Size
   if (MCX_USUALLY(min_size == 0 && init_block == ALLOCSET_DEFAULT_INITSIZE &&
                   max_block == ALLOCSET_DEFAULT_MAXSIZE))
     return create_default(parent, name);
-  return create(mcx_create_allocset, parent, name, min_size, init_block, max_block,
-                "AllocSetContextCreate");
+  if (min_size == 0 && init_block == ALLOCSET_SMALL_INITSIZE && max_block == ALLOCSET_SMALL_MAXSIZE)
+    return create_small(parent, name);
+  return create_allocset(parent, name, min_size, init_block, max_block);
 }
 
 MemoryContext GenerationContextCreate(MemoryContext parent, const char *name, Size min_size,
@@ -104,11 +123,16 @@ void MemoryContextResetChildren(MemoryContext context)
   mcx_pg_expect_ok(mcx_reset_children(mcx_pg_heap(function), context), function);
 }
 
-void MemoryContextDelete(MemoryContext context)
+static MCX_NOINLINE void delete_or_raise(MemoryContext context)
 {
   const char *const function = "MemoryContextDelete";
+  mcx_pg_expect_ok(mcx_delete(mcx_pg_heap(function), context), function);
+}
+
+void MemoryContextDelete(MemoryContext context)
+{
   if (!mcx_quick_delete(mcx_pg_thread.heap, context))
-    mcx_pg_expect_ok(mcx_delete(mcx_pg_heap(function), context), function);
+    delete_or_raise(context);
 }
 
 void MemoryContextDeleteChildren(MemoryContext context)

@@ -31,6 +31,7 @@ TEST(damage_to_any_table_is_noticed)
   assert_noticed(&core->runs[keeper].pages, "runs");
   assert_noticed(&core->runs[keeper + 2].owner, "runs overlap");
   assert_noticed(&core->runs[keeper].fence, "bounds");
+  assert_noticed(&core->contexts[root].fence, "bounds");
   assert_noticed(&core->runs[keeper].prev, "list of blocks");
   assert_noticed(&core->stamps[keeper + 1].owner, "does not name its block");
   assert_noticed(&core->marks[word + 2], "overlaps another");

@@ -16,7 +16,7 @@ TEST(every_call_that_succeeds_is_written)
   assert_ok(mcx_record_start(heap, collect, NULL));
   mcx_context slab = make(MCX_SLAB, top, "two\nlines"), bump = make(MCX_BUMP, NULL, "");
   void *chunk = filled(top, 10, 1);
-  const size_t first = number_of(chunk);
+  const size_t first = number_of(chunk), neighbour = number_of(filled(top, 10, 1));
   chunk = mcx_realloc(heap, mcx_realloc(heap, chunk, 12, 0), 100, 0);
   const size_t moved = number_of(chunk);
   assert_ok(mcx_free(heap, chunk));
@@ -29,10 +29,10 @@ TEST(every_call_that_succeeds_is_written)
   filled(top, 10, 1);
   snprintf(expected, sizeof expected,
            "set 1 0 0 8192 8388608 top\nslab 2 1 8192 48 two lines\n"
-           "bump 3 0 0 8192 8388608 (unnamed)\nalloc %zu 1 10\nrealloc %zu 12\n"
+           "bump 3 0 0 8192 8388608 (unnamed)\nalloc %zu 1 10\nalloc %zu 1 10\nrealloc %zu 12\n"
            "realloc %zu 100 %zu\nfree %zu\nparent 3 2\nreset 3\nresetonly 1\n"
            "delete 3\ndelete 2\nreset 1\n",
-           first, first, first, moved, moved);
+           first, neighbour, first, first, moved, moved);
   assert_string_equal(output, expected);
 }
 

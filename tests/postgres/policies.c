@@ -87,6 +87,14 @@ LAYOUT_TEST(allocset_has_eleven_classes)
   assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(subject, 8193)), 8192 + 16);
 }
 
+LAYOUT_TEST(allocset_packs_eight_byte_chunks_and_aligns_the_next_larger_one)
+{
+  const char *const first = MemoryContextAlloc(subject, 8);
+  assert_ptr_equal(MemoryContextAlloc(subject, 1), first + 8);
+  assert_ptr_equal(MemoryContextAlloc(subject, 0), first + 16);
+  assert_ptr_equal(MemoryContextAlloc(subject, 9), first + 32);
+}
+
 LAYOUT_TEST(allocset_reuses_the_last_freed_chunk_of_the_class)
 {
   allocate_range(subject, 0, 3);
@@ -137,6 +145,36 @@ LAYOUT_TEST(resize_stays_in_place_while_the_chunk_fits)
   char *const grown = repalloc(repalloc(chunk, 1), 128);
   assert_int_equal((uintptr_t)grown, address);
   assert_int_not_equal((uintptr_t)repalloc(grown, 129), address);
+}
+
+LAYOUT_TEST(allocset_grows_its_newest_chunk_in_place)
+{
+  void *chunk = MemoryContextAlloc(subject, 8);
+  const uintptr_t address = (uintptr_t)chunk;
+  for (size_t size = 16; size <= 8 * KIB; size *= 2) {
+    chunk = repalloc(chunk, size);
+    assert_int_equal((uintptr_t)chunk, address);
+    assert_int_equal(GetMemoryChunkSpace(chunk), size);
+  }
+  assert_int_equal(held_by(subject), 8 * KIB);
+}
+
+LAYOUT_TEST(allocset_moves_its_newest_chunk_if_it_is_misaligned_or_outgrows_the_block)
+{
+  ignore(MemoryContextAlloc(subject, 8));
+  void *const odd = MemoryContextAlloc(subject, 8);
+  const uintptr_t odd_address = (uintptr_t)odd;
+  void *const aligned = repalloc(odd, 16);
+  assert_int_equal((uintptr_t)aligned, odd_address + 8);
+  assert_int_not_equal((uintptr_t)repalloc(aligned, 8 * KIB), odd_address + 8);
+}
+
+TEST(generation_inherits_no_count_from_a_cached_allocset)
+{
+  const MemoryContext set = create_sized(ALLOCSET_DEFAULT_SIZES);
+  ignore(MemoryContextAllocAligned(set, 64, 64, 0));
+  MemoryContextDelete(set);
+  MemoryContextCheck(GenerationContextCreate(subject, "next", ALLOCSET_DEFAULT_SIZES));
 }
 
 LAYOUT_TEST(large_chunk_grows_in_place_where_there_is_room)
@@ -250,11 +288,15 @@ int run_policy_tests(void)
       IN_ANY_SIZE_KINDS(keeper_has_the_minimum_size_and_survives_a_reset),
       IN_ANY_SIZE_KINDS(dedicated_block_disturbs_neither_the_sequence_nor_the_current_block),
       WITH_HEAP(allocset_has_eleven_classes),
+      WITH_HEAP(allocset_packs_eight_byte_chunks_and_aligns_the_next_larger_one),
       WITH_HEAP(allocset_reuses_the_last_freed_chunk_of_the_class),
       WITH_HEAP(allocset_keeps_shared_blocks_and_releases_dedicated_ones),
       WITH_HEAP(allocset_chunk_limit_follows_the_largest_block_whatever_was_cached),
       WITH_HEAP(allocset_carves_the_tail_of_a_block_that_it_leaves),
       IN_RESIZING_KINDS(resize_stays_in_place_while_the_chunk_fits),
+      WITH_HEAP(allocset_grows_its_newest_chunk_in_place),
+      WITH_HEAP(allocset_moves_its_newest_chunk_if_it_is_misaligned_or_outgrows_the_block),
+      WITH_HEAP(generation_inherits_no_count_from_a_cached_allocset),
       IN_RESIZING_KINDS(large_chunk_grows_in_place_where_there_is_room),
       WITH_HEAP(allocset_releases_the_end_of_a_shrunken_dedicated_block),
       WITH_HEAP(allocset_cache_of_deleted_contexts_is_bounded),

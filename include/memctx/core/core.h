@@ -16,7 +16,7 @@ extern "C" {
 
 /* Starts a heap with no pages and no slots, from its table pointers and capacities. O(1). */
 /*@ requires Blank(h);
-    assigns h->word_count, h->slot_count, h->page_count, h->slab_lists, h->cached;
+    assigns h->word_count, h->slot_count, h->page_count, h->slab_lists, h->cached, h->gate;
     assigns h->meters[0 .. h->slot_capacity - 1];
     assigns WHOLE_MODEL;
     ensures \result == MCX_CORE_OK || \result == MCX_CORE_BAD_ARGUMENT;
@@ -174,7 +174,7 @@ int mcx_core_free(struct mcx_core *h, int64_t word);
 
 /* Resizes a chunk where it is. O(M), or O(its size) in a shared Generation block. */
 /*@ requires WellFormed(h);
-    assigns PAGE_STATE(h), TOTAL_STATE(h), end_of[..];
+    assigns PAGE_STATE(h), TOTAL_STATE(h), MARKS(h), mark_at[..], end_of[..];
     ensures WellFormed(h);
     ensures exact: \result == MCX_CORE_NOT_CHUNK <==> !Freeable(word);
     ensures \result == MCX_CORE_OK ? Resized{Pre, Post}(h, word, size) : Unchanged{Pre, Post}(h);
@@ -190,19 +190,22 @@ int mcx_core_resize(struct mcx_core *h, int64_t word, uint64_t size);
 */
 int64_t mcx_core_chunk_words(const struct mcx_core *h, int64_t word);
 
-/* Carves two 8-byte chunks, so that the next chunk is 16-aligned too, and frees the second. */
-/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET;
-    assigns CARVE_STATE(h), LIST_STATE(h);
-    ensures WellFormed(h);
-    ensures 0 <= \result;
-    ensures \result == 0 <==> \old(fill_of[current_of[slot]] + 2 > fence_of[current_of[slot]]);
-    ensures Allocated{Pre, Post}(h, slot, 8, \result);
-*/
-MCX_CORE_EXPORT int64_t mcx_core_carve_pair(struct mcx_core *h, int32_t slot);
-
 #ifdef __cplusplus
 }
 #endif
+
+/* Opens or shuts each sort of inline path. Pages and slots added later stay outside. O(1). */
+/*@ requires WellFormed(h);
+    assigns h->gate;
+    ensures WellFormed(h);
+*/
+MCX_CORE_INLINE void mcx_core_set_gates(struct mcx_core *h, bool allocs, bool resets, bool frees)
+{
+  h->gate.alloc_slots = allocs ? h->slot_count : 0;
+  h->gate.reset_slots = resets ? h->slot_count : 0;
+  h->gate.free_words = frees ? h->word_count : 0;
+  //@ assert Mirror(h);
+}
 
 /* A chunk of class k from an AllocSet's freelist or current block, or 0 if neither has one. */
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET;
@@ -211,15 +214,12 @@ MCX_CORE_EXPORT int64_t mcx_core_carve_pair(struct mcx_core *h, int32_t slot);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, 8 * ClassWords(k), \result);
 */
-MCX_CORE_INLINE int64_t mcx_core_take_class(struct mcx_core *h, int32_t slot, int k)
+MCX_CORE_INLINE int64_t mcx_core_take_class(struct mcx_core *h, int64_t slot, int64_t k)
 {
-  //@ assert Slot(slot) && Block(current_of[slot]) && Owner(current_of[slot]) == slot;
-  if (h->heads[(int64_t)slot * MCX_CLASSES + k] != 0)
-    return mcx_core_reuse(h, slot, k);
-  if (MCX_CORE_RARE(k == 0))
-    return mcx_core_carve_pair(h, slot);
-  return mcx_core_carve(h, h->contexts[slot].current, mcx_core_class_words(k),
-                        MCX_MARK_LIVE_SET + k);
+  //@ assert Slot(slot);
+  if (MCX_CORE_USUAL(*mcx_core_class_head(h, slot, k) == 0))
+    return mcx_core_carve_class(h, slot, k);
+  return mcx_core_reuse(h, slot, k);
 }
 
 /* A chunk from the current block of a Generation or a Bump, or 0. */
@@ -228,7 +228,7 @@ MCX_CORE_INLINE int64_t mcx_core_take_class(struct mcx_core *h, int32_t slot, in
     ensures WellFormed(h);
     ensures 0 <= \result && Allocated{Pre, Post}(h, slot, size, \result);
 */
-MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int32_t slot, uint64_t size)
+MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int64_t slot, uint64_t size)
 {
   const struct mcx_core_context *const context = &h->contexts[slot];
   //@ assert context->kind == kind_of[slot] && context->current == current_of[slot];
@@ -236,13 +236,13 @@ MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int32_t slot
   //@ assert (Live(slot) ==> 0 < chunk_limit_of[slot]);
   if (MCX_CORE_RARE(size == 0 || size > (uint64_t)context->chunk_limit))
     return 0;
-  const int32_t block = context->current;
   if (MCX_CORE_USUAL(context->kind == MCX_CORE_BUMP))
-    return mcx_core_carve(h, block, mcx_core_words_for(size), MCX_MARK_NONE);
+    return mcx_core_carve(h, slot, mcx_core_words_for(size), MCX_MARK_NONE);
   if (MCX_CORE_RARE(context->kind != MCX_CORE_GENERATION))
     return 0;
-  //@ assert 0 < block < page_count && Owner(block) == slot;
-  const int64_t word = mcx_core_carve(h, block, mcx_core_words_for(size), MCX_MARK_LIVE_CUT);
+  const int32_t block = context->current;
+  //@ assert 0 < block < page_count;
+  const int64_t word = mcx_core_carve(h, slot, mcx_core_words_for(size), MCX_MARK_LIVE_CUT);
   if (word != 0)
     h->notes[block].live++;
   return word;
@@ -255,9 +255,9 @@ MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int32_t slot
     ensures \result == 0 ? Unchanged{Pre, Post}(h) :
       0 < \result && Live(slot) && Allocated{Pre, Post}(h, slot, size, \result);
 */
-MCX_CORE_INLINE int64_t mcx_core_try_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
+MCX_CORE_INLINE int64_t mcx_core_try_alloc(struct mcx_core *h, int64_t slot, uint64_t size)
 {
-  if (MCX_CORE_RARE(slot < 0 || slot >= h->slot_count))
+  if (MCX_CORE_RARE((uint64_t)slot >= (uint64_t)h->gate.alloc_slots))
     return 0;
   //@ assert h->contexts[slot].inline_limit == inline_limit_of[slot];
   if (MCX_CORE_RARE(size >= (uint64_t)h->contexts[slot].inline_limit))
@@ -267,20 +267,19 @@ MCX_CORE_INLINE int64_t mcx_core_try_alloc(struct mcx_core *h, int32_t slot, uin
   return word > 0 ? word : 0;
 }
 
-/* Frees a live chunk of one of AllocSet's classes. For any other word it returns false. O(1). */
+/* Frees a live chunk of one of AllocSet's classes. Else, or if gated, returns false. O(1). */
 /*@ requires WellFormed(h);
     assigns MARKS(h), mark_at[..], LIST_STATE(h);
     ensures WellFormed(h);
-    ensures exact: \result <==> \old(Index(word) && IsLiveSet(mark_at[word]));
+    ensures exact: \result <==> \old(0 <= word < h->gate.free_words && IsLiveSet(mark_at[word]));
     ensures \result ? Freed{Pre, Post}(h, word) : Unchanged{Pre, Post}(h);
 */
 MCX_CORE_INLINE bool mcx_core_try_free(struct mcx_core *h, int64_t word)
 {
-  const int k = mcx_core_mark(h, word) - MCX_MARK_LIVE_SET;
-  if (MCX_CORE_RARE(k < 0 || k >= MCX_CLASSES))
+  const int64_t mark = mcx_core_gated_mark(h, word);
+  if (MCX_CORE_RARE(mark < MCX_MARK_LIVE_SET || mark >= MCX_MARK_LIVE_SLOT))
     return false;
-  mcx_core_push(h, word, (int64_t)mcx_core_owner_at(h, word) * MCX_CLASSES + k,
-                MCX_MARK_FREE_SET + k);
+  mcx_core_free_classed(h, word, mark);
   return true;
 }
 
@@ -293,7 +292,7 @@ MCX_CORE_INLINE bool mcx_core_try_free(struct mcx_core *h, int64_t word)
 */
 MCX_CORE_INLINE bool mcx_core_try_spend(struct mcx_core *h, int64_t word)
 {
-  if (mcx_core_mark(h, word) != MCX_MARK_LIVE_CUT)
+  if (mcx_core_gated_mark(h, word) != MCX_MARK_LIVE_CUT)
     return false;
   //@ assert Chunk(word);
   const int32_t block = mcx_core_block_at(h, word);

@@ -96,34 +96,34 @@ typedef uint64_t __attribute__((may_alias)) mcx_core_word;
 #define MCX_CORE_ASSUME(fact) ((fact) ? (void)0 : __builtin_unreachable())
 /* For a short loop of stores, which GCC would turn into a slow-starting string instruction. */
 #define MCX_CORE_UNROLLED _Pragma("GCC unroll 16")
-/* Fetches the memory that chunks carved a little later will get. It cannot fault. */
-#define MCX_CORE_LOOK_AHEAD(chunk) __builtin_prefetch((const void *)((uintptr_t)(chunk) + 256), 1)
 #define MCX_CORE_INLINE static inline __attribute__((always_inline))
 #define MCX_CORE_OUTLINED static __attribute__((noinline))
-#define MCX_CORE_EXPORT __attribute__((visibility("default")))
+#define MCX_CORE_FLAT __attribute__((flatten))
 #else
 typedef uint64_t mcx_core_word;
 #define MCX_CORE_RARE(condition) (condition)
 #define MCX_CORE_USUAL(condition) (condition)
 #define MCX_CORE_ASSUME(fact) ((void)(fact))
 #define MCX_CORE_UNROLLED
-#define MCX_CORE_LOOK_AHEAD(chunk) ((void)0)
 #define MCX_CORE_INLINE static inline
 #define MCX_CORE_OUTLINED static
-#define MCX_CORE_EXPORT
+#define MCX_CORE_FLAT
 #endif
 
+/* Allocating and resetting read only its first cache line. It is as long as its row of heads. */
 struct mcx_core_context {
-  int64_t handle; /* 0 unless live */
-  int64_t held;   /* pages in its blocks; for slot 0, the free pages */
+  int64_t handle;       /* 0 unless live */
+  int64_t inline_limit; /* smaller requests may take AllocSet's inline path */
+  int64_t fill, fence;  /* of the current block, whose own entry has a stale fill meanwhile */
   int32_t kind;
-  int32_t inline_limit; /* smaller requests may take AllocSet's inline path */
-  int32_t chunk_limit;  /* larger requests get a dedicated block; in a Slab, the one size */
-  int32_t current;      /* the block being carved */
-  int32_t keeper;       /* the block that survives a reset, last on the list */
-  int32_t first_block;
-  int32_t parent, first_child, prev, next;
+  int32_t chunk_limit; /* larger requests get a dedicated block; in a Slab, the one size */
+  int32_t current;     /* the block being carved */
+  int32_t keeper;      /* the block that survives a reset, last on the list */
+  int32_t first_block, first_child;
   uint32_t client[2]; /* for the layer above: the core never reads or writes them */
+  int64_t held;       /* pages in its blocks; for slot 0, the free pages */
+  int32_t parent, prev, next;
+  int32_t padding[11];
 };
 
 /* How a context grows, and where it last saw room. */
@@ -152,7 +152,7 @@ struct mcx_core_meter {
 
 /* A run of pages, described at its first: a block if it has an owner, else free. */
 struct mcx_core_run {
-  int64_t fill;  /* no chunk reaches past this word */
+  int64_t fill;  /* no chunk reaches past this word; read it with mcx_core_fill */
   int64_t fence; /* no chunk starts at or after this word */
   int32_t pages; /* 0 where no run starts */
   int32_t owner;
@@ -185,6 +185,14 @@ struct mcx_core_hints {
 };
 
 /*
+ * The bounds that the inline paths check. Each is what is in use, or 0 while the layer above must
+ * see every such call, so that rare case costs no check of its own.
+ */
+struct mcx_core_gates {
+  int64_t alloc_slots, reset_slots, free_words;
+};
+
+/*
  * With P pages and S slots in use, these entries must be accessible. Every table but the arena
  * starts out as zeroes up to its capacity.
  *
@@ -198,6 +206,7 @@ struct mcx_core {
   struct mcx_core_run *runs;
   struct mcx_core_stamp *stamps;
   uint64_t *heads; /* of freelists: by slot and class, then by Slab block */
+  struct mcx_core_gates gate;
   int64_t word_count, slot_count, page_count; /* in use so far, index 0 included */
   int64_t slab_lists;
   int64_t cached;

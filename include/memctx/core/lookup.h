@@ -4,16 +4,57 @@
 
 #include "memctx/core/heap.h"
 
+/* Hands the compiler a fact, which the precondition makes every caller prove. */
+/*@ requires fact;
+    assigns \nothing;
+*/
+MCX_CORE_INLINE void mcx_core_proved(bool fact)
+{
+  MCX_CORE_ASSUME(fact);
+}
+
 /*@ requires 0 <= k < MCX_CLASSES;
     assigns \nothing;
     ensures \result == ClassWords(k);
     ensures 1 <= \result <= 1024 && (k != 0 ==> Even(\result));
 */
-MCX_CORE_INLINE int64_t mcx_core_class_words(int k)
+MCX_CORE_INLINE int64_t mcx_core_class_words(int64_t k)
 {
   static const int16_t words[MCX_CLASSES] = {1,   2,   4,    8, 16, 32, 64, 128,
                                              256, 512, 1024, 4, 8,  16, 32, 64};
-  return words[(unsigned)k];
+  return words[k];
+}
+
+/* The same with no load, which the inline path is short of. */
+/*@ requires 0 <= k < MCX_PLAIN_CLASSES;
+    assigns \nothing;
+    ensures \result == ClassWords(k);
+    ensures 1 <= \result <= 1024 && (k != 0 ==> Even(\result));
+*/
+MCX_CORE_INLINE int64_t mcx_core_plain_class_words(int64_t k)
+{
+  /* The prover evaluates a shift only by a known amount. */
+  //@ assert k == 0 ==> 1 << k == 1;
+  //@ assert k == 1 ==> 1 << k == 2;
+  //@ assert k == 2 ==> 1 << k == 4;
+  //@ assert k == 3 ==> 1 << k == 8;
+  //@ assert k == 4 ==> 1 << k == 16;
+  //@ assert k == 5 ==> 1 << k == 32;
+  //@ assert k == 6 ==> 1 << k == 64;
+  //@ assert k == 7 ==> 1 << k == 128;
+  //@ assert k == 8 ==> 1 << k == 256;
+  //@ assert k == 9 ==> 1 << k == 512;
+  //@ assert k == 10 ==> 1 << k == 1024;
+  return (int64_t)((uint64_t)1 << k);
+}
+
+/*@ requires 0 <= word <= SPAN;
+    assigns \nothing;
+    ensures \result == EvenFrom(word) && Even(\result);
+*/
+MCX_CORE_INLINE int64_t mcx_core_even_from(int64_t word)
+{
+  return (int64_t)((uint64_t)(word + 1) / 2 * 2);
 }
 
 /*@ requires size <= MCX_MAX_INLINE_BYTES;
@@ -22,15 +63,15 @@ MCX_CORE_INLINE int64_t mcx_core_class_words(int k)
     ensures fits: size <= 8 * ClassWords(\result);
     ensures smallest: \result > 0 ==> 8 * ClassWords(\result - 1) < size;
 */
-MCX_CORE_INLINE int mcx_core_small_class(uint64_t size)
+MCX_CORE_INLINE int64_t mcx_core_small_class(uint64_t size)
 {
-  static const uint16_t class_of_words[MCX_MAX_INLINE_BYTES / MCX_WORD_BYTES + 1] = {
+  static const uint8_t class_of_words[MCX_MAX_INLINE_BYTES / MCX_WORD_BYTES + 1] = {
       0, 0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4, 5, 5, 5, 5, 5, 5, 5, 5, 5,
       5, 5, 5, 5, 5, 5, 5, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6,
       6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7,
       7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7,
       7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7};
-  // NOLINTNEXTLINE(clang-analyzer-core.uninitialized.UndefReturn): callers prove the bound
+  mcx_core_proved(size <= MCX_MAX_INLINE_BYTES);
   return class_of_words[(size + 7) / MCX_WORD_BYTES];
 }
 
@@ -83,6 +124,17 @@ MCX_CORE_INLINE int mcx_core_mark(const struct mcx_core *h, int64_t word)
   return mcx_core_link_mark(h, (uint64_t)word);
 }
 
+/* The same, or none while frees are gated. */
+/*@ requires WellFormed(h);
+    assigns \nothing;
+    ensures \result == (0 <= word < h->gate.free_words ? mark_at[word] : 0);
+    ensures \result != 0 ==> Chunk(word) && 0 < word < 128 * page_count;
+*/
+MCX_CORE_INLINE int64_t mcx_core_gated_mark(const struct mcx_core *h, int64_t word)
+{
+  return MCX_CORE_RARE((uint64_t)word >= (uint64_t)h->gate.free_words) ? 0 : h->marks[word];
+}
+
 /*@ requires WellFormed(h) && Chunk(word);
     assigns \nothing;
     ensures \result == holder_of[word] && Slot(\result) && Live(\result);
@@ -102,6 +154,30 @@ MCX_CORE_INLINE int32_t mcx_core_block_at(const struct mcx_core *h, int64_t word
   return h->stamps[mcx_core_page_of(word)].block;
 }
 
+/* The context whose current block this is, else 0. */
+/*@ requires Mirror(h) && BlocksBounded && RunsInside && Block(block);
+    assigns \nothing;
+    ensures \result == CarverOf(block) && 0 <= \result < slot_count;
+*/
+MCX_CORE_INLINE int32_t mcx_core_carver(const struct mcx_core *h, int32_t block)
+{
+  //@ assert 0 < block < page_count && h->runs[block].owner == Owner(block);
+  const int32_t owner = h->runs[block].owner;
+  //@ assert h->contexts[owner].current == current_of[owner];
+  return h->contexts[owner].current == block ? owner : 0;
+}
+
+/*@ requires Mirror(h) && BlocksBounded && RunsInside && Block(block);
+    assigns \nothing;
+    ensures \result == fill_of[block];
+*/
+MCX_CORE_INLINE int64_t mcx_core_fill(const struct mcx_core *h, int32_t block)
+{
+  //@ assert 0 < block < page_count && Slot(Owner(block));
+  const int32_t carver = mcx_core_carver(h, block);
+  return carver != 0 ? h->contexts[carver].fill : h->runs[block].fill;
+}
+
 /* The context of the live chunk that starts at `word`, else 0. Bump chunks have none. O(1). */
 /*@ requires WellFormed(h);
     assigns \nothing;
@@ -115,19 +191,26 @@ MCX_CORE_INLINE int32_t mcx_core_holder(const struct mcx_core *h, int64_t word)
 /*@ assigns \nothing;
     ensures 0 <= \result < MCX_SLOT_SPAN && (0 <= handle ==> \result == handle % MCX_SLOT_SPAN);
 */
-MCX_CORE_INLINE int32_t mcx_core_slot_in(int64_t handle)
+MCX_CORE_INLINE int64_t mcx_core_slot_in(int64_t handle)
 {
-  return (int32_t)((uint64_t)handle % MCX_SLOT_SPAN);
+  return (int64_t)((uint64_t)handle % MCX_SLOT_SPAN);
 }
 
-/* Whether a handle is a live context's, or 0: the inline paths refuse slot 0 at no further cost. */
-/*@ requires WellFormed(h) && 0 <= slot;
+/*
+ * Whether a slot is below `bound` and has this handle. Slot 0 has the handle 0, and the inline
+ * paths refuse it at no further cost.
+ */
+/*@ requires WellFormed(h) && 0 <= slot && 0 <= bound <= slot_count;
     assigns \nothing;
-    ensures \result <==> slot < slot_count && handle_of[slot] == handle;
+    ensures \result <==> slot < bound && handle_of[slot] == handle;
 */
-MCX_CORE_INLINE bool mcx_core_slot_has(const struct mcx_core *h, int32_t slot, int64_t handle)
+MCX_CORE_INLINE bool mcx_core_slot_has(const struct mcx_core *h, int64_t bound, int64_t slot,
+                                       int64_t handle)
 {
-  return !MCX_CORE_RARE(slot >= h->slot_count || h->contexts[slot].handle != handle);
+  if (MCX_CORE_RARE((uint64_t)slot >= (uint64_t)bound))
+    return false;
+  mcx_core_proved((uint64_t)slot < (uint64_t)h->slot_count);
+  return MCX_CORE_USUAL(h->contexts[slot].handle == handle);
 }
 
 /* The slot of the live context that has this handle, else 0. O(1). */
@@ -138,10 +221,10 @@ MCX_CORE_INLINE bool mcx_core_slot_has(const struct mcx_core *h, int32_t slot, i
 */
 MCX_CORE_INLINE int32_t mcx_core_find(const struct mcx_core *h, int64_t handle)
 {
-  const int32_t slot = mcx_core_slot_in(handle);
-  if (!mcx_core_slot_has(h, slot, handle))
+  const int64_t slot = mcx_core_slot_in(handle);
+  if (!mcx_core_slot_has(h, h->slot_count, slot, handle))
     return 0;
-  return slot;
+  return (int32_t)slot;
 }
 
 /*@ requires WellFormed(h);
@@ -168,7 +251,8 @@ MCX_CORE_INLINE bool mcx_core_is_pristine(const struct mcx_core *h, int32_t slot
   const int32_t keeper = h->contexts[slot].keeper;
   //@ assert HeadOf(family, slot) && HeadOf(holdings, slot) && LinkOf(holdings, keeper);
   //@ assert keeper == keeper_of[slot] && 0 <= keeper < page_count;
-  return h->runs[keeper].fill == mcx_core_first_word(keeper) &&
+  //@ assert holdings.head[slot] == keeper ==> OnlyKeeper(slot) && current_of[slot] == keeper;
+  return h->contexts[slot].fill == mcx_core_first_word(keeper) &&
          h->contexts[slot].first_block == keeper && h->contexts[slot].first_child == 0;
 }
 

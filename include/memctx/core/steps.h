@@ -35,23 +35,34 @@ MCX_CORE_LINK void mcx_core_write_link(mcx_core_word *chunk, uint64_t link)
   *chunk = link + MCX_LINK_BIAS;
 }
 
-/* Hands the compiler a fact, which the precondition makes every caller prove. */
-/*@ requires fact;
-    assigns \nothing;
+/*@ requires Mirror(h) && Block(block) && block < page_count && Slot(Owner(block));
+    requires carver == CarverOf(block);
+    assigns FILLS(h), fill_of[block];
+    ensures Mirror(h);
+    ensures fill_of[block] == fill;
 */
-MCX_CORE_INLINE void mcx_core_proved(bool fact)
+MCX_CORE_INLINE void mcx_core_set_fill(struct mcx_core *h, int64_t carver, int32_t block,
+                                       int64_t fill)
 {
-  MCX_CORE_ASSUME(fact);
+  if (carver != 0)
+    h->contexts[carver].fill = fill;
+  else
+    h->runs[block].fill = fill;
+  //@ ghost fill_of[block] = fill;
+  //@ assert SameFills(h);
+  //@ assert SameCursors(h);
+  //@ assert SameCounts(h) && SameHandles(h);
 }
 
 /* Makes a live chunk in the part of a block that was never carved. */
-/*@ requires WellFormed(h) && Block(block);
-    requires fill_of[block] <= word < fence_of[block] && Even(word);
-    requires 0 < words && Even(words) && word + words <= EndOfRun(block);
+/*@ requires WellFormed(h) && Block(block) && carver == CarverOf(block);
+    requires fill_of[block] <= word < fence_of[block] && 0 < words <= EndOfRun(block) - word;
+    requires (Even(word) && Even(words)) ||
+      (mark == MCX_MARK_LIVE_SET && kind_of[Owner(block)] == MCX_CORE_SET);
     requires mark == 0 || mark >= MCX_MARK_LIVE_SET;
     requires MarkFits(mark, words, kind_of[Owner(block)], chunk_limit_of[Owner(block)]);
     requires mark >= MCX_MARK_LIVE_SOLE ==> fence_of[block] == word + 1;
-    assigns RUNS(h), MARKS(h);
+    assigns FILLS(h), MARKS(h);
     assigns fill_of[block], mark_at[word], holder_of[word], home_of[word], end_of[word];
     ensures WellFormed(h);
     ensures was_nothing: 0 < word < SPAN && \old(holder_of[word]) == 0;
@@ -59,20 +70,19 @@ MCX_CORE_INLINE void mcx_core_proved(bool fact)
     ensures end_of[word] == word + words && fill_of[block] == word + words;
     ensures OnlyChanged{Pre, Post}(h, word);
 */
-MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int32_t block, int64_t word, int64_t words,
-                                    int mark)
+MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t block, int64_t word,
+                                    int64_t words, int mark)
 {
   //@ assert inside: 0 < block < page_count && EndOfRun(block) <= 128 * page_count;
+  //@ assert Slot(Owner(block));
   /*@ assert vacant: \forall integer v; Chunk(v) ==>
         end_of[v] <= word || word + words <= v; */
   //@ assert holder_of[word] == 0 && mark_at[word] == 0;
-  h->runs[block].fill = word + words;
-  if (mark != MCX_MARK_NONE) {
+  mcx_core_set_fill(h, carver, block, word + words);
+  if (mark != MCX_MARK_NONE)
     h->marks[word] = (uint8_t)mark;
-    MCX_CORE_LOOK_AHEAD(h->arena + word);
-  }
   /*@ ghost
-    fill_of[block] = end_of[word] = word + words;
+    end_of[word] = word + words;
     mark_at[word] = mark;
     holder_of[word] = Owner(block);
     home_of[word] = block;
@@ -86,8 +96,19 @@ MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int32_t block, int64_t w
   //@ assert Filed;
 }
 
+/* The head of an AllocSet's list. Adding in two steps lets compilers reuse the slot's offset. */
+/*@ requires Layout(h) && Slot(slot) && 0 <= k < MCX_CLASSES;
+    assigns \result \from h->heads, slot, k;
+    ensures \result == h->heads + (16 * slot + k);
+*/
+MCX_CORE_INLINE uint64_t *mcx_core_class_head(const struct mcx_core *h, int64_t slot, int64_t k)
+{
+  uint64_t *const row = h->heads + slot * MCX_CLASSES;
+  return row + k;
+}
+
 /* Turns a live chunk into the head of the list that a chunk of `free_mark` belongs on. */
-/*@ requires WellFormed(h) && Index(word);
+/*@ requires WellFormed(h) && Index(word) && head == h->heads + list;
     requires IsLiveSet(mark_at[word]) ?
       free_mark == mark_at[word] - 16 && list == 16 * holder_of[word] + free_mark - 16 :
       mark_at[word] == MCX_MARK_LIVE_SLOT && free_mark == MCX_MARK_FREE_SLOT &&
@@ -97,14 +118,14 @@ MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int32_t block, int64_t w
     ensures mark_at[word] == free_mark;
     ensures OnlyChanged{Pre, Post}(h, word);
 */
-MCX_CORE_INLINE void mcx_core_push(struct mcx_core *h, int64_t word, int64_t list, int free_mark)
+MCX_CORE_INLINE void mcx_core_push(struct mcx_core *h, int64_t word, uint64_t *head,
+                                   int free_mark) /*@ ghost (int64_t list) */
 {
   //@ assert Chunk(word) && Slot(holder_of[word]) && 0 < home_of[word] < page_count;
   //@ assert 0 < word < 128 * page_count && freelists.of[word] == 0;
   //@ assert HeadOf(freelists, list);
   //@ assert Watching ==> 0 <= watched_word < 128 * page_count;
   //@ assert Watching && watched_chunk != word ==> watched_word != word;
-  uint64_t *const head = &h->heads[list];
   uint8_t *const marks = h->marks;
   mcx_core_write_link(&h->arena[word], *head);
   *head = (uint64_t)word;
@@ -121,22 +142,22 @@ MCX_CORE_INLINE void mcx_core_push(struct mcx_core *h, int64_t word, int64_t lis
 
 /* Makes the head of a list live. The caller has checked that it is a free chunk of that list. */
 /*@ requires WellFormed(h) && Index(word) && list != 0 && freelists.of[word] == list;
-    requires h->heads[list] == word;
+    requires head == h->heads + list && *head == word;
     requires live_mark == (IsFreeSet(mark_at[word]) ? mark_at[word] + 16 : MCX_MARK_LIVE_SLOT);
     assigns h->heads[list], h->marks[word], mark_at[word], freelists;
     ensures WellFormed(h);
     ensures mark_at[word] == live_mark;
     ensures OnlyChanged{Pre, Post}(h, word);
 */
-MCX_CORE_INLINE void mcx_core_pop(struct mcx_core *h, int64_t word, int64_t list, int live_mark)
+MCX_CORE_INLINE void mcx_core_pop(struct mcx_core *h, int64_t word, uint64_t *head,
+                                  int live_mark) /*@ ghost (int64_t list) */
 {
   //@ assert Chunk(word) && Slot(holder_of[word]) && 0 < home_of[word] < page_count;
   //@ assert 0 < word < 128 * page_count && 0 < list < SLAB_LISTS + page_capacity;
   //@ assert HeadOf(freelists, list) && LinkOf(freelists, word);
   //@ assert Watching ==> 0 <= watched_word < 128 * page_count;
-  uint8_t *const marks = h->marks;
-  h->heads[list] = mcx_core_read_link(&h->arena[word]);
-  marks[word] = (uint8_t)live_mark;
+  h->marks[word] = (uint8_t)live_mark;
+  *head = mcx_core_read_link(&h->arena[word]);
   //@ ghost mark_at[word] = live_mark;
   //@ ghost freelists = lists_without(freelists, word);
   //@ assert SameMarks(h);
@@ -147,27 +168,50 @@ MCX_CORE_INLINE void mcx_core_pop(struct mcx_core *h, int64_t word, int64_t list
   //@ assert ContentsKeptBut{Pre, Here}(h, word);
 }
 
-/* Carves the next chunk of a block, or returns 0 if it does not fit. */
-/*@ requires WellFormed(h) && Block(block) && 0 < words < SPAN + 4 && Even(words);
-    requires mark == 0 || MCX_MARK_LIVE_SET <= mark < MCX_MARK_LIVE_SOLE;
-    requires MarkFits(mark, words, kind_of[Owner(block)], chunk_limit_of[Owner(block)]);
+/* Carves a chunk of class k from an AllocSet's current block, or returns 0 if it does not fit. */
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET;
+    requires 0 <= k < MCX_PLAIN_CLASSES;
     assigns CARVE_STATE(h);
     ensures WellFormed(h);
-    ensures \result == \old(fill_of[block] + words <= fence_of[block] ? fill_of[block] : 0);
-    ensures Allocated{Pre, Post}(h, Owner(block), 8 * words, \result);
-    ensures \result != 0 ==> 0 < \result && mark_at[\result] == mark &&
-      fill_of[block] == \result + words;
-    ensures SameBlocksBut{Pre, Post}(block);
+    ensures Carved{Pre, Post}(h, slot, ClassWords(k), MCX_MARK_LIVE_SET + k, \result);
 */
-MCX_CORE_INLINE int64_t mcx_core_carve(struct mcx_core *h, int32_t block, int64_t words, int mark)
+MCX_CORE_INLINE int64_t mcx_core_carve_class(struct mcx_core *h, int64_t slot, int64_t k)
 {
-  //@ assert 0 < block < page_count && fence_of[block] <= 128 * page_count;
-  const int64_t word = h->runs[block].fill;
-  //@ assert word == fill_of[block] && h->runs[block].fence == fence_of[block];
-  if (MCX_CORE_RARE(word + words > h->runs[block].fence))
+  //@ assert Slot(slot) && Block(current_of[slot]) && Owner(current_of[slot]) == slot;
+  const struct mcx_core_context *const context = &h->contexts[slot];
+  //@ assert context->current == current_of[slot] && context->fill == fill_of[current_of[slot]];
+  //@ assert 0 < context->fill <= SPAN && context->fence == fence_of[current_of[slot]];
+  const int64_t words = mcx_core_plain_class_words(k);
+  const int64_t fill = context->fill, even = mcx_core_even_from(fill);
+  const int64_t word = k == 0 ? fill : even; /* a branch here would often be mispredicted */
+  if (MCX_CORE_RARE(word + words > context->fence))
     return 0;
   mcx_core_proved(0 < word);
-  mcx_core_place(h, block, word, words, mark);
+  mcx_core_proved(0 < slot);
+  mcx_core_place(h, slot, context->current, word, words, MCX_MARK_LIVE_SET + (int)k);
+  return word;
+}
+
+/* The same for a Generation or a Bump, whose chunks have no class. */
+/*@ requires WellFormed(h) && Index(slot) && 0 < words < SPAN + 4 && Even(words);
+    requires kind_of[slot] == MCX_CORE_BUMP ? mark == MCX_MARK_NONE :
+      kind_of[slot] == MCX_CORE_GENERATION && mark == MCX_MARK_LIVE_CUT;
+    assigns CARVE_STATE(h);
+    ensures WellFormed(h);
+    ensures Carved{Pre, Post}(h, slot, words, mark, \result);
+*/
+MCX_CORE_INLINE int64_t mcx_core_carve(struct mcx_core *h, int64_t slot, int64_t words, int mark)
+{
+  //@ assert Slot(slot) && Block(current_of[slot]) && Owner(current_of[slot]) == slot;
+  const struct mcx_core_context *const context = &h->contexts[slot];
+  const int64_t word = context->fill;
+  //@ assert context->current == current_of[slot] && word == fill_of[current_of[slot]];
+  //@ assert 0 < word <= SPAN && Even(word) && context->fence == fence_of[current_of[slot]];
+  if (MCX_CORE_RARE(word + words > context->fence))
+    return 0;
+  mcx_core_proved(0 < word);
+  mcx_core_proved(0 < slot);
+  mcx_core_place(h, slot, context->current, word, words, mark);
   return word;
 }
 
@@ -181,20 +225,39 @@ MCX_CORE_INLINE int64_t mcx_core_carve(struct mcx_core *h, int32_t block, int64_
     ensures \result == MCX_CORE_CORRUPT || 0 < \result == \old(h->heads[16 * slot + k]);
     ensures Allocated{Pre, Post}(h, slot, 8 * ClassWords(k), \result);
 */
-MCX_CORE_INLINE int64_t mcx_core_reuse(struct mcx_core *h, int32_t slot, int k)
+MCX_CORE_INLINE int64_t mcx_core_reuse(struct mcx_core *h, int64_t slot, int64_t k)
 {
-  const int64_t list = (int64_t)slot * MCX_CLASSES + k;
+  //@ ghost const int64_t list = slot * MCX_CLASSES + k;
   //@ assert Slot(slot) && HeadOf(freelists, list);
-  const int64_t word = (int64_t)h->heads[list];
+  uint64_t *const head = mcx_core_class_head(h, slot, k);
+  const int64_t word = (int64_t)*head;
   /*@ assert trusty: Intact(h) ==> word == freelists.head[list] && Chunk(word) &&
         mark_at[word] == MCX_MARK_FREE_SET + k && holder_of[word] == slot; */
-  if (MCX_CORE_RARE(mcx_core_link_mark(h, h->heads[list]) != MCX_MARK_FREE_SET + k ||
-                    mcx_core_owner_at(h, word) != slot))
+  if (MCX_CORE_RARE(*head >= (uint64_t)h->word_count))
     return MCX_CORE_CORRUPT;
+  //@ assert 0 < word < 128 * page_count && h->marks[word] == mark_at[word];
+  const int32_t owner = h->stamps[mcx_core_page_of(word)].owner;
+  //@ assert Chunk(word) ==> owner == holder_of[word];
+  if (MCX_CORE_RARE(owner != slot || h->marks[word] != MCX_MARK_FREE_SET + k))
+    return MCX_CORE_CORRUPT;
+  //@ assert Chunk(word);
   //@ assert end_of[word] - word == ClassWords(k);
   mcx_core_proved(0 < word);
-  mcx_core_pop(h, word, list, MCX_MARK_LIVE_SET + k);
+  mcx_core_pop(h, word, head, MCX_MARK_LIVE_SET + (int)k) /*@ ghost (list) */;
   return word;
+}
+
+/*@ requires WellFormed(h) && Index(word) && mark == mark_at[word] && IsLiveSet(mark);
+    assigns MARKS(h), mark_at[..], LIST_STATE(h);
+    ensures WellFormed(h);
+    ensures Freed{Pre, Post}(h, word);
+*/
+MCX_CORE_INLINE void mcx_core_free_classed(struct mcx_core *h, int64_t word, int64_t mark)
+{
+  //@ assert Chunk(word) && 0 < word < 128 * page_count;
+  const int64_t slot = mcx_core_owner_at(h, word), k = mark - MCX_MARK_LIVE_SET;
+  uint64_t *const head = mcx_core_class_head(h, slot, k);
+  mcx_core_push(h, word, head, MCX_MARK_FREE_SET + (int)k) /*@ ghost (16 * slot + k) */;
 }
 
 /*@ requires WellFormed(h) && Index(word) && mark_at[word] > MCX_MARK_LIVE_SLOT;
