@@ -3,7 +3,7 @@
 import statistics
 from dataclasses import dataclass, replace
 
-from peers import EVERYONE, FLOOR, OURS, POSTGRESQL, TRACES
+from peers import EVERYONE, FLOOR, MALLOC, MIMALLOC, OURS, POSTGRESQL, TRACES
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,9 @@ SYNTHETIC = [
 ]
 UNTUNED = replace(MILLION, title="a million, reset; default settings", keep_memory=False,
                   most_rounds=2)
-TENFOLD = {base: replace(base, scale=10 * base.scale, peers=(*OURS, POSTGRESQL, FLOOR))
-           for base in SYNTHETIC}
+# The floor never reads a chunk's address back, so only real allocators show what freeing costs.
+SCALED_PEERS = (*OURS, POSTGRESQL, MIMALLOC, MALLOC, FLOOR)
+TENFOLD = {base: replace(base, scale=10 * base.scale, peers=SCALED_PEERS) for base in SYNTHETIC}
 TENFOLD[MILLION] = replace(TENFOLD[MILLION], peers=(*OURS, FLOOR), most_rounds=2)
 
 THREADS = [replace(base, name="threads", mode="threads", peers=(*OURS, FLOOR), most_rounds=5)

@@ -39,7 +39,7 @@ def time_tables(results: m.Results) -> Iterator[str]:
 
 
 def scaling_tables(results: m.Results) -> Iterator[str]:
-    peers = (*OURS, POSTGRESQL, FLOOR)
+    peers = m.SCALED_PEERS
     yield from table(
         "Time per operation at ten times the size", ["Workload", *peers],
         [[base.title, *(str(m.growth(results, base, peer)) if peer in tenfold.peers else "not run"
