@@ -56,7 +56,9 @@ static void audit_bins(struct mcx_audit *audit, size_t free_runs)
     for (uint32_t before = 0, run = head; chain_has(audit, before, run);
          before = run, run = core->notes[run].next) {
       const size_t pages = (size_t)core->runs[run].pages;
-      mcx_expect(audit, (core->runs[run].owner == 0) & (pages > smaller_bins_reach),
+      mcx_expect(audit,
+                 (core->runs[run].owner == 0) & !core->notes[run].parked &
+                     (pages > smaller_bins_reach),
                  "a bin holds a run that is not free or not of its size");
       reach = mcx_max(reach, pages);
       free_runs--;
@@ -66,12 +68,31 @@ static void audit_bins(struct mcx_audit *audit, size_t free_runs)
   mcx_expect(audit, free_runs == 0, "a free run is in no bin");
 }
 
+static void audit_parking(struct mcx_audit *audit, uint32_t parked_pages)
+{
+  const struct mcx_core *const core = audit->core;
+  mcx_expect(audit, (parked_pages == core->hint.parked_pages) & (parked_pages <= MCX_MAX_PARKED),
+             "the count of parked pages is wrong");
+  for (uint32_t pages = 1; pages <= MCX_LARGEST_PARKED; pages++) {
+    for (uint32_t run = core->hint.parked[pages - 1]; run != 0; run = core->notes[run].next) {
+      if (!mcx_expect(audit,
+                      run < core->page_count && core->notes[run].parked &&
+                          core->runs[run].pages == (int32_t)pages && pages <= parked_pages,
+                      "a list of parked runs is broken"))
+        return;
+      parked_pages -= pages;
+    }
+  }
+  mcx_expect(audit, parked_pages == 0, "a parked run is on no list");
+}
+
 void mcx_audit_pages(struct mcx_audit *audit)
 {
   const struct mcx_core *const core = audit->core;
   int64_t free_pages = 0;
   size_t free_runs = 0;
-  uint32_t dirty_pages = 0;
+  uint32_t dirty_pages = 0, parked_pages = 0;
+  bool follows_binned_run = false;
   int32_t before = 0, run = 1;
   while (mcx_expect(audit, core->notes[run].before == (uint32_t)before, "runs are out of order") &
          (run < core->page_count)) {
@@ -82,22 +103,29 @@ void mcx_audit_pages(struct mcx_audit *audit)
     for (int32_t page = run + 1; page < end; page++)
       inner_runs |= core->runs[page].pages | core->runs[page].owner;
     mcx_expect(audit, inner_runs == 0, "runs overlap");
-    if (core->runs[run].owner != 0) {
+    const bool is_free = core->runs[run].owner == 0, is_parked = core->notes[run].parked != 0;
+    mcx_expect(audit, is_free | !is_parked, "a block is parked");
+    mcx_expect(audit, !is_free | (core->heads[core->slab_lists + run] == 0),
+               "a free run has a freelist");
+    if (!is_free) {
       audit->blocks++;
+    } else if (is_parked) {
+      expect_unmarked(audit, mcx_core_first_word(run), mcx_core_first_word(end));
+      parked_pages += (uint32_t)pages;
     } else {
-      mcx_expect(audit, (before == 0) | (core->runs[before].owner != 0),
-                 "free runs are not merged");
-      mcx_expect(audit, core->heads[core->slab_lists + run] == 0, "a free run has a freelist");
+      mcx_expect(audit, !follows_binned_run, "free runs are not merged");
       dirty_pages += audit_free_run(audit, run, end);
-      free_pages += pages;
       free_runs++;
     }
+    free_pages += is_free ? pages : 0;
+    follows_binned_run = is_free & !is_parked;
     before = run;
     run = end;
   }
   mcx_expect(audit, free_pages == core->contexts[0].held, "the count of free pages is wrong");
   mcx_expect(audit, dirty_pages == core->hint.dirty_pages, "the count of resident pages is wrong");
   audit_bins(audit, free_runs);
+  audit_parking(audit, parked_pages);
 }
 
 /* The list must have `length` chunks, each with this mark, and in `block` unless that is 0. */

@@ -121,8 +121,12 @@ void mcx_heap_describe(const mcx_heap *heap, mcx_heap_info *info)
       .free_bytes = mcx_page_bytes(mcx_node(heap, 0)->held),
   };
   info->cached_bytes = info->committed_bytes - info->held_bytes - info->free_bytes;
-  for (int32_t page = 1; page < core->page_count; page += mcx_run(heap, page)->pages)
-    info->free_runs += mcx_run(heap, page)->owner == 0;
+  bool was_free = false; /* a parked run merges with its neighbours as soon as that matters */
+  for (int32_t page = 1; page < core->page_count; page += mcx_run(heap, page)->pages) {
+    const bool is_free = mcx_run(heap, page)->owner == 0;
+    info->free_runs += is_free && !was_free;
+    was_free = is_free;
+  }
   for (int32_t slot = 1; slot < mcx_slot_end(heap); slot++)
     info->contexts += mcx_core_is_live(core, slot);
 }

@@ -231,7 +231,8 @@ bool mcx_make_room(mcx_heap *heap, int64_t result)
   if (result == MCX_CORE_NO_SLOTS && (add_slots(heap) || mcx_core_evict(core)))
     return true;
   if (result == MCX_CORE_NO_PAGES) {
-    if (mcx_add_pages(heap) || empty_cache(heap) || mcx_quarantine_empty(heap))
+    if (mcx_core_merge_parked(core) || mcx_add_pages(heap) || empty_cache(heap) ||
+        mcx_quarantine_empty(heap))
       return true;
     core->hint.scarce = !core->hint.scarce; /* on for one last try, then off again */
     return core->hint.scarce;
@@ -266,6 +267,7 @@ static void discard(mcx_heap *heap, int table, struct mcx_core_range idle)
 static void return_pages_beyond(mcx_heap *heap, uint32_t kept)
 {
   struct mcx_core *const core = &heap->front.core;
+  (void)mcx_core_merge_parked(core);
   while (heap->kernel_page != 0 && core->hint.dirty_pages > kept) {
     const struct mcx_core_range idle = mcx_core_take_idle(core, core->hint.dirty_pages - kept);
     if (idle.run == 0)

@@ -36,7 +36,8 @@ void mcx_return_pages(mcx_heap *heap);
 /* Call after anything that may have freed a block. */
 static inline void mcx_keep_to_reserve(mcx_heap *heap)
 {
-  if (MCX_RARELY(heap->front.core.hint.dirty_pages > heap->reserve_pages))
+  const struct mcx_core_hints *const hint = &heap->front.core.hint;
+  if (MCX_RARELY(hint->dirty_pages + hint->parked_pages > heap->reserve_pages))
     mcx_return_pages(heap);
 }
 

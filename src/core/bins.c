@@ -1,6 +1,7 @@
 #include "src/core/bins.h"
 
 #include "src/core/chains.h"
+#include "src/core/parking.h"
 
 int32_t mcx_bins_search(const struct mcx_core *h, int32_t pages)
 {
@@ -41,7 +42,8 @@ struct mcx_core_range mcx_core_take_idle(struct mcx_core *h, uint32_t most)
   /* Resuming where the last call ended keeps a whole trim linear. */
   int32_t run = mcx_hinted_page(h, h->hint.idle_run);
   const int32_t resumed_pages = mcx_free_pages_at(h, run);
-  run = resumed_pages > 0 ? next_dirty(h, run, bin_for(resumed_pages)) : 0;
+  run =
+      resumed_pages > 0 && !mcx_is_parked(h, run) ? next_dirty(h, run, bin_for(resumed_pages)) : 0;
   if (run == 0)
     run = next_dirty(h, 0, MCX_BINS - 1);
 

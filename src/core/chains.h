@@ -10,7 +10,10 @@
 */
 MCX_CORE_INLINE int32_t mcx_hinted_page(const struct mcx_core *h, uint32_t hint)
 {
-  return hint < h->page_count ? (int32_t)hint : 0;
+  if (MCX_CORE_RARE(hint >= h->page_count))
+    return 0;
+  mcx_core_proved(hint < MCX_MAX_PAGES);
+  return (int32_t)hint;
 }
 
 /* Returns the new head. The notes of page 0 take the writes that belong to no run. */

@@ -47,6 +47,8 @@ MCX_CORE_INLINE void end_life(struct mcx_core *h, int32_t slot, int32_t kind)
 {
   //@ assert Slot(slot);
   detach(h, slot);
+  //@ assert h->contexts[slot].kind == kind_of[slot];
+  mcx_core_proved(h->contexts[slot].kind != MCX_CORE_CACHED);
   mcx_slot_set(h, slot, kind, 0, 0);
   //@ assert FamilyLive;
   //@ assert Keepers;

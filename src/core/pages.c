@@ -3,6 +3,7 @@
 #include "src/core/bins.h"
 #include "src/core/chains.h"
 #include "src/core/meters.h"
+#include "src/core/parking.h"
 #include "src/core/runs.h"
 
 /*@ assigns \nothing; */
@@ -11,7 +12,7 @@ MCX_CORE_INLINE struct mcx_dirt hull(struct mcx_dirt a, struct mcx_dirt b)
   return (struct mcx_dirt){a.from < b.from ? a.from : b.from, a.to > b.to ? a.to : b.to};
 }
 
-/* Merges a free run that is in no bin with its free neighbours, and files the result. */
+/* Merges a free run that is in no bin with its neighbours that are in one, and files the result. */
 /*@ requires Mirror(h) && Pages && FreeRun(run);
     assigns RUN_STATE(h), HINTS(h);
     ensures Mirror(h);
@@ -23,18 +24,55 @@ static void merge(struct mcx_core *h, int32_t run, struct mcx_dirt dirt)
 {
   //@ assert 0 < run < run + pages_in[run] <= page_count;
   const int32_t next = run + mcx_free_pages_at(h, run);
-  if (mcx_free_pages_at(h, next) != 0) {
+  if (mcx_free_pages_at(h, next) != 0 && !mcx_is_parked(h, next)) {
     dirt = hull(dirt, mcx_bins_remove(h, next));
     mcx_run_join(h, run, next);
   }
   //@ assert Mirror(h) && Pages && FreeRun(run);
   const int32_t before = mcx_hinted_page(h, h->notes[run].before);
-  if (before < run && mcx_free_pages_at(h, before) == run - before) {
+  if (before < run && mcx_free_pages_at(h, before) == run - before && !mcx_is_parked(h, before)) {
     dirt = hull(dirt, mcx_bins_remove(h, before));
     mcx_run_join(h, before, run);
     run = before;
   }
   mcx_bins_insert(h, run, dirt);
+}
+
+/*@ requires Mirror(h) && Pages;
+    assigns RUN_STATE(h), HINTS(h);
+    ensures Mirror(h);
+    ensures Pages;
+    ensures SameBlocksBut{Pre, Post}(0);
+    ensures HoldsMore{Pre, Post}(0, 0);
+*/
+MCX_CORE_OUTLINED void merge_parked(struct mcx_core *h)
+{
+  int32_t pages = 1;
+  /*@ loop invariant Mirror(h) && Pages && 0 < pages && 0 <= steps;
+      loop invariant SameBlocksBut{Pre, Here}(0) && HoldsMore{Pre, Here}(0, 0);
+      loop assigns pages, steps, RUN_STATE(h), HINTS(h);
+      loop variant steps;
+  */
+  for (int steps = MCX_MAX_PARKED + 2 * MCX_LARGEST_PARKED;
+       steps > 0 && pages <= MCX_LARGEST_PARKED && h->hint.parked_pages != 0; steps--) {
+    const int32_t run = mcx_unpark(h, pages);
+    if (run != 0)
+      merge(h, run, (struct mcx_dirt){(uint32_t)run, (uint32_t)run + (uint32_t)pages});
+    else
+      pages++;
+  }
+}
+
+bool mcx_core_merge_parked(struct mcx_core *h)
+{
+  const uint32_t had = h->hint.parked_pages;
+  if (had == 0)
+    return false;
+  merge_parked(h);
+  //@ assert Placed;
+  //@ assert Charged;
+  //@ assert NoStrayBlocksBut(0);
+  return h->hint.parked_pages < had;
 }
 
 /* Takes the first `pages` of a free run out of the bins, as a run of their own. */
@@ -92,8 +130,13 @@ void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot
   mcx_run_claim(h, run, slot);
 }
 
-MCX_CORE_FLAT int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need,
-                                          int32_t want)
+/*@ requires WellFormed(h) && Live(slot) && 0 < need <= want;
+    assigns PAGE_STATE(h), TOTAL_STATE(h);
+    ensures WellFormed(h);
+    ensures BlockAdded{Pre, Post}(slot, need, \result);
+*/
+MCX_CORE_FLAT MCX_CORE_OUTLINED int32_t add_from_bins(struct mcx_core *h, int32_t slot,
+                                                      int32_t need, int32_t want)
 {
   //@ assert Slot(slot);
   const struct mcx_room room = mcx_pages_find(h, slot, need, want);
@@ -108,16 +151,43 @@ MCX_CORE_FLAT int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int3
   return room.run;
 }
 
-MCX_CORE_FLAT void mcx_pages_return(struct mcx_core *h, int32_t block)
+int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need, int32_t want)
 {
-  //@ assert 0 < block < page_count;
-  const uint32_t end = (uint32_t)block + (uint32_t)h->runs[block].pages;
+  //@ assert Slot(slot);
+  if (want > MCX_LARGEST_PARKED || mcx_meters_room(h, slot) < want)
+    return add_from_bins(h, slot, need, want);
+  const int32_t run = mcx_unpark(h, want);
+  if (run == 0)
+    return add_from_bins(h, slot, need, want);
+  //@ assert 0 < run < page_count;
+  mcx_meters_charge(h, slot, want);
+  h->notes[run].live = 0;
+  mcx_run_claim(h, run, slot);
+  //@ assert Charged;
+  //@ assert MetersIdle;
+  //@ assert Keepers;
+  //@ assert NoStrayBlocksBut(0);
+  return run;
+}
+
+void mcx_pages_return(struct mcx_core *h, int32_t block)
+{
+  //@ assert 0 < block < page_count && 0 < h->runs[block].pages == pages_in[block];
+  const int32_t pages = h->runs[block].pages;
   mcx_run_disown(h, block);
-  merge(h, block, (struct mcx_dirt){(uint32_t)block, end});
+  if (pages > MCX_LARGEST_PARKED) {
+    merge(h, block, (struct mcx_dirt){(uint32_t)block, (uint32_t)block + (uint32_t)pages});
+    return;
+  }
+  mcx_park(h, block, pages);
+  /* Sizes that nobody asks for again must not keep the others out. */
+  if (MCX_CORE_RARE(h->hint.parked_pages > MCX_MAX_PARKED))
+    merge_parked(h);
 }
 
 MCX_CORE_FLAT int mcx_pages_extend(struct mcx_core *h, int32_t block, int32_t pages)
 {
+  (void)mcx_core_merge_parked(h); /* the room after the block may be in pieces */
   //@ assert 0 < block < block + pages_in[block] <= page_count && Slot(Owner(block));
   const int32_t slot = h->runs[block].owner, had = h->runs[block].pages;
   //@ assert slot == Owner(block) && had == pages_in[block];

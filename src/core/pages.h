@@ -35,12 +35,7 @@ void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot
 /*@ requires WellFormed(h) && Live(slot) && 0 < need <= want;
     assigns PAGE_STATE(h), TOTAL_STATE(h);
     ensures WellFormed(h);
-    ensures \result > 0 || \result == MCX_CORE_NO_PAGES || \result == MCX_CORE_OVER_LIMIT;
-    ensures \result > 0 ==> \result < page_count && Owner(\result) == slot &&
-      need <= pages_in[\result] && fill_of[\result] == 128 * \result &&
-      \result != current_of[slot] && \let b = \result; \old(Owner(b)) == 0;
-    ensures SameBlocksBut{Pre, Post}(\result > 0 ? \result : 0);
-    ensures \result < 0 ==> HoldsMore{Pre, Post}(0, 0);
+    ensures BlockAdded{Pre, Post}(slot, need, \result);
 */
 int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need, int32_t want);
 

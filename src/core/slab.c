@@ -35,7 +35,7 @@ MCX_CORE_INLINE void move_to_shelf(struct mcx_core *h, int32_t slot, int32_t blo
   const uint32_t from = h->notes[block].shelf;
   if (from == to)
     return;
-  h->notes[block].shelf = to;
+  h->notes[block].shelf = (uint16_t)to;
   if (from < NO_SHELF) {
     policy->shelves[from] = mcx_chain_remove(h, policy->shelves[from], block);
     if (policy->shelves[from] == 0)

@@ -91,7 +91,10 @@ MCX_CORE_INLINE void mcx_slot_drop_keeper(struct mcx_core *h, int32_t slot)
 */
 MCX_CORE_INLINE int32_t mcx_hinted_slot(const struct mcx_core *h, uint32_t hint, int32_t kind)
 {
-  return hint < h->slot_count && h->contexts[hint].kind == kind ? (int32_t)hint : 0;
+  if (MCX_CORE_RARE(hint >= h->slot_count))
+    return 0;
+  mcx_core_proved(hint < MCX_SLOT_SPAN);
+  return MCX_CORE_USUAL(h->contexts[hint].kind == kind) ? (int32_t)hint : 0;
 }
 
 /* Which list of cached slots keeps a block of this size: 0, 1, or 2 for none. */

@@ -23,8 +23,10 @@ TEST(damage_to_any_table_is_noticed)
   filled(queue, 100, 1);
   assert_ok(mcx_track(heap, top));
   assert_ok(mcx_delete(heap, make_set(top, "cached")));
-  const int32_t free_run = (int32_t)(mcx_word_at(core, filled(top, 20 * KIB, 1)) / MCX_PAGE_WORDS);
+  void *const parked = filled(top, 20 * KIB, 1);
+  const int32_t free_run = (int32_t)(mcx_word_at(core, filled(top, 40 * KIB, 1)) / MCX_PAGE_WORDS);
   assert_ok(mcx_free(heap, mcx_address(heap, mcx_core_first_word(free_run))));
+  assert_ok(mcx_free(heap, parked));
   const int32_t keeper = core->contexts[root].keeper,
                 slab_block = core->contexts[slots].first_block;
 
@@ -47,6 +49,9 @@ TEST(damage_to_any_table_is_noticed)
   assert_noticed(&core->policies[slots].stocked, "shelf's bit");
   assert_noticed(&core->hint.stocked[1], "bin's bit");
   assert_noticed(&core->hint.dirty_pages, "resident pages");
+  assert_noticed(&core->hint.parked_pages, "parked pages");
+  assert_noticed(&core->hint.parked[20 - 1], "parked runs");
+  assert_noticed(&core->notes[keeper].parked, "block is parked");
   assert_noticed(&core->hint.cached_slot[1], "spare slot");
   assert_noticed(&core->cached, "cache");
   assert_noticed(&core->contexts[0].held, "free pages");

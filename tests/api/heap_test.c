@@ -90,6 +90,58 @@ TEST(cached_contexts_give_way)
   filled(top, 1000 * KIB, 1);
 }
 
+TEST(a_small_freed_block_is_the_next_of_its_size)
+{
+  if (MCX_RED_ZONES) /* a quarantine holds freed chunks back */
+    skip();
+  void *const older = filled(top, 12 * KIB, 1), *const newer = filled(top, 12 * KIB, 1);
+  assert_ok(mcx_free(heap, older));
+  assert_ok(mcx_free(heap, newer));
+  assert_ptr_equal(filled(top, 12 * KIB, 1), newer);
+  assert_ok(mcx_heap_check(heap));
+}
+
+/* Ten blocks that are small enough to wait unmerged, allocated and freed again. */
+static void free_small_blocks(void)
+{
+  void *blocks[10];
+  for (size_t i = 0; i < 10; i++)
+    blocks[i] = filled(top, 20 * KIB, 1);
+  for (size_t i = 0; i < 10; i++)
+    assert_ok(mcx_free(heap, blocks[i]));
+}
+
+TEST(small_freed_blocks_merge_before_the_heap_grows)
+{
+  if (MCX_RED_ZONES)
+    skip();
+  free_small_blocks();
+  assert_int_equal(heap_info().free_runs, 1);
+  const size_t committed = heap_info().committed_bytes;
+  filled(top, 200 * KIB, 1);
+  assert_int_equal(heap_info().committed_bytes, committed);
+}
+
+TEST(a_chunk_grows_over_small_freed_blocks)
+{
+  if (MCX_RED_ZONES)
+    skip();
+  void *const chunk = filled(top, 20 * KIB, 1);
+  const uintptr_t address = (uintptr_t)chunk;
+  free_small_blocks();
+  assert_int_equal((uintptr_t)mcx_realloc(heap, chunk, 200 * KIB, 0), address);
+}
+
+TEST(small_freed_blocks_count_against_the_reserve)
+{
+  if (MCX_RED_ZONES)
+    skip();
+  free_small_blocks();
+  kernel.discarded_bytes = 0;
+  mcx_heap_set_reserve(heap, 64 * KIB);
+  assert_true(kernel.discarded_bytes >= 128 * KIB);
+}
+
 TEST(bad_bounds_are_refused)
 {
   const mcx_heap_options bad[] = {{100, 0}, {SIZE_MAX, 0}, {MIB, SIZE_MAX}};
@@ -208,6 +260,10 @@ int run_heap_tests(void)
       HEAP_TEST(a_full_heap_names_its_bound_and_recovers),
       HEAP_TEST(the_bound_on_contexts_is_exact),
       HEAP_TEST(cached_contexts_give_way),
+      HEAP_TEST(a_small_freed_block_is_the_next_of_its_size),
+      HEAP_TEST(small_freed_blocks_merge_before_the_heap_grows),
+      HEAP_TEST(a_chunk_grows_over_small_freed_blocks),
+      HEAP_TEST(small_freed_blocks_count_against_the_reserve),
       HEAP_TEST(bad_bounds_are_refused),
       HEAP_TEST(a_dirty_unaligned_buffer_needs_no_kernel),
       HEAP_TEST(work_within_the_reserve_needs_no_kernel),

@@ -42,6 +42,14 @@ int mcx_core_add_pages(struct mcx_core *h, int64_t count);
 */
 int mcx_core_add_slots(struct mcx_core *h, int64_t count);
 
+/* Merges the parked runs into the bins, and returns whether there were any. O(MCX_MAX_PARKED). */
+/*@ requires WellFormed(h);
+    assigns RUN_STATE(h), HINTS(h);
+    ensures WellFormed(h);
+    ensures Unchanged{Pre, Post}(h);
+*/
+bool mcx_core_merge_parked(struct mcx_core *h);
+
 struct mcx_core_range {
   int32_t run, from, to;
 };

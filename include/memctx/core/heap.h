@@ -6,7 +6,7 @@
  * believed, and lets the prover keep the three sorts apart for free:
  *
  *   signed, and the marks   trusted: the invariants in specs/ describe them
- *   uint32_t                hints: policy and search state, checked before safety rests on them
+ *   uint32_t, uint16_t      hints: policy and search state, checked before safety rests on them
  *   uint64_t                the arena and the freelist heads read from it: anything may be there
  */
 #ifndef MEMCTX_CORE_HEAP_H
@@ -47,6 +47,8 @@
 
 #define MCX_BINS 128
 #define MCX_SHELVES 8
+#define MCX_LARGEST_PARKED 32 /* pages of a freed block that may wait unmerged */
+#define MCX_MAX_PARKED 256    /* and of all such blocks */
 
 enum {
   MCX_CORE_UNUSED,
@@ -160,9 +162,10 @@ struct mcx_core_run {
 };
 
 struct mcx_core_note {
-  uint32_t before;               /* the run that ends where this one starts */
-  uint32_t prev, next;           /* in a bin of free runs, or on a Slab's shelf */
-  uint32_t live, vacant, shelf;  /* chunks in use (Generation and Slab), and a Slab's room */
+  uint32_t before;       /* the run that ends where this one starts */
+  uint32_t prev, next;   /* in a bin of free runs, among parked ones, or on a Slab's shelf */
+  uint32_t live, vacant; /* chunks in use (Generation and Slab), and a Slab's room */
+  uint16_t shelf, parked;
   uint32_t dirty_from, dirty_to; /* the pages of a free run that may be resident */
 };
 
@@ -180,6 +183,8 @@ struct mcx_core_hints {
   uint32_t slots_used;  /* slots 1 to this one have been handed out before */
   uint32_t unused_slot;
   uint32_t cached_slot[2]; /* with a keeper of one page, and of MCX_MAX_CACHED_PAGES */
+  uint32_t parked_pages;
+  uint32_t parked[MCX_LARGEST_PARKED]; /* free runs that are in no bin, by size from 1 */
   uint32_t stocked[MCX_BINS / 32];
   uint32_t bins[MCX_BINS]; /* free runs by size */
 };

@@ -1,0 +1,45 @@
+/*
+ * Small blocks that were freed lately wait unmerged and in no bin, since the next request is often
+ * for the same size. Like the bins, all of it is a hint.
+ */
+#ifndef MEMCTX_SRC_CORE_PARKING_H
+#define MEMCTX_SRC_CORE_PARKING_H
+
+#include "src/core/bins.h"
+
+/*@ requires Layout(h) && 0 <= run <= page_count;
+    assigns \nothing;
+*/
+MCX_CORE_INLINE bool mcx_is_parked(const struct mcx_core *h, int32_t run)
+{
+  return h->notes[run].parked != 0;
+}
+
+/*@ requires Layout(h) && 0 < run < page_count && 0 < pages <= MCX_LARGEST_PARKED;
+    assigns h->hint, NOTES(h);
+*/
+MCX_CORE_INLINE void mcx_park(struct mcx_core *h, int32_t run, int32_t pages)
+{
+  h->notes[run].parked = 1;
+  h->notes[run].next = h->hint.parked[pages - 1];
+  h->hint.parked[pages - 1] = (uint32_t)run;
+  h->hint.parked_pages += (uint32_t)pages;
+}
+
+/* Takes the run of exactly `pages` that was parked last, or returns 0. */
+/*@ requires Mirror(h) && 0 < pages <= MCX_LARGEST_PARKED;
+    assigns h->hint, NOTES(h);
+    ensures \result != 0 ==> FreeRun(\result) && pages_in[\result] == pages;
+*/
+MCX_CORE_INLINE int32_t mcx_unpark(struct mcx_core *h, int32_t pages)
+{
+  const int32_t run = mcx_hinted_page(h, h->hint.parked[pages - 1]);
+  if (mcx_free_pages_at(h, run) != pages)
+    return 0;
+  h->notes[run].parked = 0;
+  h->hint.parked[pages - 1] = h->notes[run].next;
+  h->hint.parked_pages -= (uint32_t)pages;
+  return run;
+}
+
+#endif
