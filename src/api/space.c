@@ -267,8 +267,10 @@ static void discard(mcx_heap *heap, int table, struct mcx_core_range idle)
 static void return_pages_beyond(mcx_heap *heap, uint32_t kept)
 {
   struct mcx_core *const core = &heap->front.core;
+  if (heap->kernel_page == 0)
+    return;
   (void)mcx_core_merge_parked(core);
-  while (heap->kernel_page != 0 && core->hint.dirty_pages > kept) {
+  while (core->hint.dirty_pages > kept) {
     const struct mcx_core_range idle = mcx_core_take_idle(core, core->hint.dirty_pages - kept);
     if (idle.run == 0)
       return;

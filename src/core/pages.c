@@ -170,12 +170,12 @@ int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need, int3
   return run;
 }
 
-void mcx_pages_return(struct mcx_core *h, int32_t block)
+void mcx_pages_return(struct mcx_core *h, int32_t block, bool may_park)
 {
   //@ assert 0 < block < page_count && 0 < h->runs[block].pages == pages_in[block];
   const int32_t pages = h->runs[block].pages;
   mcx_run_disown(h, block);
-  if (pages > MCX_LARGEST_PARKED) {
+  if (!may_park || pages > MCX_LARGEST_PARKED) {
     merge(h, block, (struct mcx_dirt){(uint32_t)block, (uint32_t)block + (uint32_t)pages});
     return;
   }

@@ -77,8 +77,9 @@ MCX_CORE_FLAT int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t s
 {
   //@ assert Slot(slot);
   const int64_t k = class_for(size);
-  if (*mcx_core_class_head(h, slot, k) != 0)
-    return mcx_core_reuse(h, slot, k);
+  const int64_t word = mcx_core_take_class(h, slot, k);
+  if (word != 0)
+    return word;
   const int status = mcx_set_make_room(h, slot, mcx_core_class_words(k));
   if (status != MCX_CORE_OK)
     return status;

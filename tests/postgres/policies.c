@@ -95,6 +95,14 @@ LAYOUT_TEST(allocset_packs_eight_byte_chunks_and_aligns_the_next_larger_one)
   assert_ptr_equal(MemoryContextAlloc(subject, 9), first + 32);
 }
 
+LAYOUT_TEST(allocset_uses_the_last_word_of_a_block_on_the_careful_path_too)
+{
+  const MemoryContext context = create_sized(ALLOCSET_SMALL_SIZES);
+  for (size_t i = 0; i < KIB / 8; i++)
+    ignore(MemoryContextAllocAligned(context, 8, 8, 0));
+  assert_int_equal(held_by(context), KIB);
+}
+
 LAYOUT_TEST(allocset_reuses_the_last_freed_chunk_of_the_class)
 {
   allocate_range(subject, 0, 3);
@@ -175,6 +183,14 @@ TEST(generation_inherits_no_count_from_a_cached_allocset)
   ignore(MemoryContextAllocAligned(set, 64, 64, 0));
   MemoryContextDelete(set);
   MemoryContextCheck(GenerationContextCreate(subject, "next", ALLOCSET_DEFAULT_SIZES));
+}
+
+LAYOUT_TEST(keeper_too_large_for_the_cache_is_reused)
+{
+  const MemoryContext first = create_sized(0, 16 * KIB, 16 * KIB);
+  const uintptr_t address = (uintptr_t)MemoryContextAlloc(first, 64);
+  MemoryContextDelete(first);
+  assert_int_equal((uintptr_t)MemoryContextAlloc(create_sized(0, 16 * KIB, 16 * KIB), 64), address);
 }
 
 LAYOUT_TEST(large_chunk_grows_in_place_where_there_is_room)
@@ -289,6 +305,7 @@ int run_policy_tests(void)
       IN_ANY_SIZE_KINDS(dedicated_block_disturbs_neither_the_sequence_nor_the_current_block),
       WITH_HEAP(allocset_has_eleven_classes),
       WITH_HEAP(allocset_packs_eight_byte_chunks_and_aligns_the_next_larger_one),
+      WITH_HEAP(allocset_uses_the_last_word_of_a_block_on_the_careful_path_too),
       WITH_HEAP(allocset_reuses_the_last_freed_chunk_of_the_class),
       WITH_HEAP(allocset_keeps_shared_blocks_and_releases_dedicated_ones),
       WITH_HEAP(allocset_chunk_limit_follows_the_largest_block_whatever_was_cached),
@@ -297,6 +314,7 @@ int run_policy_tests(void)
       WITH_HEAP(allocset_grows_its_newest_chunk_in_place),
       WITH_HEAP(allocset_moves_its_newest_chunk_if_it_is_misaligned_or_outgrows_the_block),
       WITH_HEAP(generation_inherits_no_count_from_a_cached_allocset),
+      IN_ANY_SIZE_KINDS(keeper_too_large_for_the_cache_is_reused),
       IN_RESIZING_KINDS(large_chunk_grows_in_place_where_there_is_room),
       WITH_HEAP(allocset_releases_the_end_of_a_shrunken_dedicated_block),
       WITH_HEAP(allocset_cache_of_deleted_contexts_is_bounded),

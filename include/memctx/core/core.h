@@ -55,8 +55,8 @@ struct mcx_core_range {
 };
 
 /*
- * Names up to `most` pages of a free run that may be resident, and counts them as returned to the
- * kernel. Run 0 says that there are none. O(free runs).
+ * Names up to `most` pages of a run in the bins that may be resident, and counts them as returned
+ * to the kernel. Run 0 says that there are none. O(free runs).
  */
 /*@ requires WellFormed(h);
     assigns HINTS(h);
@@ -256,7 +256,7 @@ MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int64_t slot
   return word;
 }
 
-/* Serves a request that needs no new block, unless it is large or for a Slab. Else 0. O(1). */
+/* Serves a request that needs no new block, unless it is large, gated or for a Slab. Else 0. O(1). */
 /*@ requires WellFormed(h);
     assigns CARVE_STATE(h), LIST_STATE(h), NOTES(h);
     ensures WellFormed(h);
@@ -291,7 +291,7 @@ MCX_CORE_INLINE bool mcx_core_try_free(struct mcx_core *h, int64_t word)
   return true;
 }
 
-/* Frees a Generation's chunk if that leaves its block in use. Else returns false. O(1). */
+/* Frees a Generation's chunk if that leaves its block in use. Else, or if gated, false. O(1). */
 /*@ requires WellFormed(h);
     assigns MARKS(h), mark_at[..], NOTES(h);
     ensures WellFormed(h);

@@ -75,7 +75,7 @@ enum {
 /* Entry points return a positive index, or one of these. A negative one has changed nothing. */
 enum {
   MCX_CORE_OK = 0,
-  MCX_CORE_NO_PAGES = -1,   /* add hint.wanted pages, or evict, or set hint.scarce; then retry */
+  MCX_CORE_NO_PAGES = -1,   /* retry after merging, adding hint.wanted, evicting or hint.scarce */
   MCX_CORE_NO_SLOTS = -2,   /* add slots or evict; then retry */
   MCX_CORE_OVER_LIMIT = -3, /* the limit of slot hint.tightest */
   MCX_CORE_TOO_BIG = -4,    /* above MCX_MAX_CHUNK_BYTES */
@@ -178,7 +178,7 @@ struct mcx_core_hints {
   uint32_t wanted;      /* pages that the last MCX_CORE_NO_PAGES asked for */
   uint32_t tightest;    /* the slot behind the last MCX_CORE_OVER_LIMIT */
   uint32_t scarce;      /* set by the layer above: settle for the smallest block that will do */
-  uint32_t dirty_pages; /* free pages that may be resident */
+  uint32_t dirty_pages; /* pages in the bins that may be resident */
   uint32_t idle_run;    /* where the search for them last ended */
   uint32_t slots_used;  /* slots 1 to this one have been handed out before */
   uint32_t unused_slot;

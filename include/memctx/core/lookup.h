@@ -22,6 +22,7 @@ MCX_CORE_INLINE int64_t mcx_core_class_words(int64_t k)
 {
   static const int16_t words[MCX_CLASSES] = {1,   2,   4,    8, 16, 32, 64, 128,
                                              256, 512, 1024, 4, 8,  16, 32, 64};
+  // NOLINTNEXTLINE(clang-analyzer-core.uninitialized.UndefReturn): callers prove the bound
   return words[k];
 }
 
@@ -72,6 +73,7 @@ MCX_CORE_INLINE int64_t mcx_core_small_class(uint64_t size)
       7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7,
       7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7};
   mcx_core_proved(size <= MCX_MAX_INLINE_BYTES);
+  // NOLINTNEXTLINE(clang-analyzer-core.uninitialized.UndefReturn): callers prove the bound
   return class_of_words[(size + 7) / MCX_WORD_BYTES];
 }
 
