@@ -153,7 +153,7 @@ static void release(struct mcx_core *h, int32_t block)
   //@ assert slot == Owner(block);
   //@ assert 0 < pages == pages_in[block] <= held.sum[slot] <= total_of[slot];
   mcx_meters_refund(h, slot, pages);
-  mcx_pages_return(h, block, true);
+  mcx_pages_return(h, block);
   //@ assert Charged;
   //@ assert MetersIdle;
   //@ assert Keepers;

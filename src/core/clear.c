@@ -25,7 +25,7 @@ static void drop_block(struct mcx_core *h, int32_t block) /*@ ghost (int64_t slo
 {
   //@ assert 0 < pages_in[block] && Slot(slot);
   wipe(h, block) /*@ ghost (slot) */;
-  mcx_pages_return(h, block, true);
+  mcx_pages_return(h, block);
   //@ assert Keepers;
   //@ assert NoStrayBlocksBut(0);
 }

@@ -18,7 +18,7 @@ static void vacate(struct mcx_core *h, int32_t slot)
   mcx_slot_drop_keeper(h, slot);
   //@ assert Keepers;
   if (keeper != 0)
-    mcx_pages_return(h, keeper, false); /* a new keeper comes from the bins */
+    mcx_pages_return(h, keeper);
   //@ assert blockless: \forall integer b; Index(b) ==> Owner(b) != slot;
   //@ assert Keepers;
   //@ assert NoStrayBlocksBut(0);

@@ -55,11 +55,14 @@ MCX_CORE_OUTLINED void merge_parked(struct mcx_core *h)
   */
   for (int steps = MCX_MAX_PARKED + 2 * MCX_LARGEST_PARKED;
        steps > 0 && pages <= MCX_LARGEST_PARKED && h->hint.parked_pages != 0; steps--) {
-    const int32_t run = mcx_unpark(h, pages);
-    if (run != 0)
-      merge(h, run, (struct mcx_dirt){(uint32_t)run, (uint32_t)run + (uint32_t)pages});
-    else
+    const int32_t run = mcx_last_parked(h, pages);
+    if (run == 0) {
       pages++;
+    } else {
+      //@ assert 0 < run < page_count;
+      mcx_unpark(h, run, pages);
+      merge(h, run, (struct mcx_dirt){(uint32_t)run, (uint32_t)run + (uint32_t)pages});
+    }
   }
 }
 
@@ -101,7 +104,9 @@ struct mcx_room mcx_pages_find(struct mcx_core *h, int32_t slot, int32_t need, i
   if (allowed < need)
     return (struct mcx_room){MCX_CORE_OVER_LIMIT, 0};
   int32_t pages = want < allowed ? want : allowed;
-  int32_t run = mcx_bins_find(h, pages);
+  int32_t run = mcx_last_parked(h, pages);
+  if (run == 0)
+    run = mcx_bins_find(h, pages);
   if (MCX_CORE_RARE(run == 0) && h->hint.scarce) {
     /*@ loop invariant need <= pages <= allowed;
         loop invariant run != 0 ==> FreeRun(run) && pages <= pages_in[run];
@@ -125,18 +130,16 @@ struct mcx_room mcx_pages_find(struct mcx_core *h, int32_t slot, int32_t need, i
 void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot)
 {
   //@ assert 0 < run < page_count;
-  split_off(h, run, pages);
+  if (run == mcx_last_parked(h, pages))
+    mcx_unpark(h, run, pages);
+  else
+    split_off(h, run, pages);
   h->notes[run].live = 0;
   mcx_run_claim(h, run, slot);
 }
 
-/*@ requires WellFormed(h) && Live(slot) && 0 < need <= want;
-    assigns PAGE_STATE(h), TOTAL_STATE(h);
-    ensures WellFormed(h);
-    ensures BlockAdded{Pre, Post}(slot, need, \result);
-*/
-MCX_CORE_FLAT MCX_CORE_OUTLINED int32_t add_from_bins(struct mcx_core *h, int32_t slot,
-                                                      int32_t need, int32_t want)
+MCX_CORE_FLAT int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need,
+                                          int32_t want)
 {
   //@ assert Slot(slot);
   const struct mcx_room room = mcx_pages_find(h, slot, need, want);
@@ -151,31 +154,12 @@ MCX_CORE_FLAT MCX_CORE_OUTLINED int32_t add_from_bins(struct mcx_core *h, int32_
   return room.run;
 }
 
-int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need, int32_t want)
-{
-  //@ assert Slot(slot);
-  if (want > MCX_LARGEST_PARKED || mcx_meters_room(h, slot) < want)
-    return add_from_bins(h, slot, need, want);
-  const int32_t run = mcx_unpark(h, want);
-  if (run == 0)
-    return add_from_bins(h, slot, need, want);
-  //@ assert 0 < run < page_count;
-  mcx_meters_charge(h, slot, want);
-  h->notes[run].live = 0;
-  mcx_run_claim(h, run, slot);
-  //@ assert Charged;
-  //@ assert MetersIdle;
-  //@ assert Keepers;
-  //@ assert NoStrayBlocksBut(0);
-  return run;
-}
-
-void mcx_pages_return(struct mcx_core *h, int32_t block, bool may_park)
+void mcx_pages_return(struct mcx_core *h, int32_t block)
 {
   //@ assert 0 < block < page_count && 0 < h->runs[block].pages == pages_in[block];
   const int32_t pages = h->runs[block].pages;
   mcx_run_disown(h, block);
-  if (!may_park || pages > MCX_LARGEST_PARKED) {
+  if (pages > MCX_LARGEST_PARKED) {
     merge(h, block, (struct mcx_dirt){(uint32_t)block, (uint32_t)block + (uint32_t)pages});
     return;
   }

@@ -39,7 +39,7 @@ void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot
 */
 int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need, int32_t want);
 
-/* Frees a block that has no chunks, and may park it. The caller refunds its meters. */
+/* Frees a block that has no chunks, and parks it if small. The caller refunds its meters. */
 /*@ requires Sound(h) && Block(block) && !IsCurrent(block) && fill_of[block] == 128 * block;
     assigns RUN_STATE(h), HINTS(h), holdings;
     ensures Sound(h);
@@ -47,7 +47,7 @@ int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int32_t need, int3
     ensures SameBlocksBut{Pre, Post}(block);
     ensures HoldsMore{Pre, Post}(\old(Owner(block)), -\old(pages_in[block]));
 */
-void mcx_pages_return(struct mcx_core *h, int32_t block, bool may_park);
+void mcx_pages_return(struct mcx_core *h, int32_t block);
 
 /* Grows a block to `pages` over the free run after it, if that and the limits allow. */
 /*@ requires WellFormed(h) && Block(block) && Live(Owner(block)) && pages_in[block] < pages;

@@ -26,20 +26,28 @@ MCX_CORE_INLINE void mcx_park(struct mcx_core *h, int32_t run, int32_t pages)
   h->hint.parked_pages += (uint32_t)pages;
 }
 
-/* Takes the run of exactly `pages` that was parked last, or returns 0. */
-/*@ requires Mirror(h) && 0 < pages <= MCX_LARGEST_PARKED;
-    assigns h->hint, NOTES(h);
-    ensures \result != 0 ==> FreeRun(\result) && pages_in[\result] == pages;
+/* The run of exactly `pages` that was parked last, or 0. */
+/*@ requires Mirror(h) && 0 < pages;
+    assigns \nothing;
+    ensures \result != 0 ==> FreeRun(\result) && pages_in[\result] == pages <= MCX_LARGEST_PARKED;
 */
-MCX_CORE_INLINE int32_t mcx_unpark(struct mcx_core *h, int32_t pages)
+MCX_CORE_INLINE int32_t mcx_last_parked(const struct mcx_core *h, int32_t pages)
 {
-  const int32_t run = mcx_hinted_page(h, h->hint.parked[pages - 1]);
-  if (mcx_free_pages_at(h, run) != pages)
+  if (pages > MCX_LARGEST_PARKED)
     return 0;
+  const int32_t run = mcx_hinted_page(h, h->hint.parked[pages - 1]);
+  return mcx_free_pages_at(h, run) == pages ? run : 0;
+}
+
+/* Takes the run that mcx_last_parked named off its list. */
+/*@ requires Layout(h) && 0 < run < page_count && 0 < pages <= MCX_LARGEST_PARKED;
+    assigns h->hint, NOTES(h);
+*/
+MCX_CORE_INLINE void mcx_unpark(struct mcx_core *h, int32_t run, int32_t pages)
+{
   h->notes[run].parked = 0;
   h->hint.parked[pages - 1] = h->notes[run].next;
   h->hint.parked_pages -= (uint32_t)pages;
-  return run;
 }
 
 #endif
