@@ -28,6 +28,9 @@ MCX_EXPORT extern struct mcx_heap_front mcx_no_heap;
 /* The uses of a context's two `client` words. */
 enum { MCX_CLIENT_CALLBACKS, MCX_CLIENT_FLAGS };
 
+/* The one flag that the inline paths read: the context has an ident, which a reset may clear. */
+enum { MCX_FLAG_IDENT = 1 << 3 };
+
 #define mcx_alloc_slow MCX_WITH_OPTIONS(mcx_alloc_slow)
 #define mcx_free_slow MCX_WITH_OPTIONS(mcx_free_slow)
 #define mcx_reset_slow MCX_WITH_OPTIONS(mcx_reset_slow)
@@ -109,7 +112,7 @@ MCX_CORE_INLINE bool mcx_try_reset(mcx_heap *heap, mcx_context context)
   const struct mcx_core *const core = &mcx_front(heap)->core;
   int32_t slot = 0;
   return mcx_slot_below(core, context, core->gate.reset_slots, &slot) &&
-         mcx_is_quiet_leaf(core, slot, 0) && mcx_core_is_pristine(core, slot);
+         mcx_is_quiet_leaf(core, slot, MCX_FLAG_IDENT) && mcx_core_is_pristine(core, slot);
 }
 
 static inline void *mcx_alloc(mcx_heap *heap, mcx_context context, size_t size)

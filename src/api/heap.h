@@ -24,7 +24,7 @@ enum {
   MCX_FLAG_PINNED = 1 << 0,
   MCX_FLAG_SECRET = 1 << 1,
   MCX_FLAG_CRITICAL_OK = 1 << 2,
-  MCX_FLAG_IDENT = 1 << 3,   /* its `ident` is set */
+  /* MCX_FLAG_IDENT is in inline.h. */
   MCX_FLAG_RUNNING = 1 << 4, /* one of its callbacks is */
   MCX_FLAG_DOOM_UNIT = 1 << 8,
   MCX_FLAG_DOOMED = 31 * MCX_FLAG_DOOM_UNIT /* the depth of the call that is deleting it, from 1 */

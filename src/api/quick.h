@@ -60,18 +60,27 @@ MCX_CORE_INLINE bool mcx_is_plain_leaf(mcx_heap *heap, mcx_context context, uint
          mcx_is_quiet_leaf(core, *slot, flags);
 }
 
+MCX_CORE_INLINE bool mcx_resets_plainly(mcx_heap *heap, mcx_context context, int32_t *slot)
+{
+  return mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_IDENT, slot);
+}
+
+MCX_CORE_INLINE bool mcx_deletes_plainly(mcx_heap *heap, mcx_context context, int32_t *slot)
+{
+  return mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_PINNED, slot) &&
+         MCX_USUALLY(context != *heap->current);
+}
+
 MCX_CORE_INLINE bool mcx_quick_reset(mcx_heap *heap, mcx_context context)
 {
   int32_t slot = 0;
-  return mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_IDENT, &slot) &&
-         mcx_core_try_clear(&heap->front.core, slot);
+  return mcx_resets_plainly(heap, context, &slot) && mcx_core_try_clear(&heap->front.core, slot);
 }
 
 MCX_CORE_INLINE bool mcx_quick_delete(mcx_heap *heap, mcx_context context)
 {
   int32_t slot = 0;
-  if (!mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_PINNED, &slot) ||
-      MCX_RARELY(context == *heap->current) || !mcx_core_try_delete(&heap->front.core, slot))
+  if (!mcx_deletes_plainly(heap, context, &slot) || !mcx_core_try_delete(&heap->front.core, slot))
     return false;
   heap->tree_version++;
   return true;

@@ -171,7 +171,7 @@ static MCX_NOINLINE mcx_status sweep_subtree(mcx_heap *heap, mcx_context context
 mcx_status mcx_reset_slow(mcx_heap *heap, mcx_context context)
 {
   int32_t slot = 0;
-  if (!mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_IDENT, &slot) || slot == 0)
+  if (!mcx_resets_plainly(heap, context, &slot) || slot == 0)
     return sweep_subtree(heap, context, DELETE_DESCENDANTS | RESET_TARGET, "mcx_reset");
   if (!mcx_core_try_clear(&heap->front.core, slot)) {
     (void)mcx_core_clear(&heap->front.core, slot);
@@ -183,8 +183,7 @@ mcx_status mcx_reset_slow(mcx_heap *heap, mcx_context context)
 mcx_status mcx_delete(mcx_heap *heap, mcx_context context)
 {
   int32_t slot = 0;
-  if (!mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_PINNED, &slot) || slot == 0 ||
-      context == *heap->current)
+  if (!mcx_deletes_plainly(heap, context, &slot) || slot == 0)
     return sweep_subtree(heap, context, DELETE_DESCENDANTS | DELETE_TARGET, __func__);
   heap->tree_version++;
   if (!mcx_core_try_delete(&heap->front.core, slot)) {

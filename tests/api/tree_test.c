@@ -201,6 +201,18 @@ TEST(an_ident_does_not_outlive_its_memory)
   }
 }
 
+/* Freeing its only chunk leaves a Generation untouched, and so to the inline reset. */
+TEST(a_reset_clears_an_ident_that_was_freed)
+{
+  mcx_context context = make(MCX_GENERATION, top, "context");
+  char *const ident = mcx_strdup(heap, context, "ident");
+  assert_ok(mcx_set_ident(heap, context, ident));
+  assert_ok(mcx_free(heap, ident));
+  assert_ok(mcx_reset(heap, context));
+  assert_ptr_equal(mcx_strdup(heap, context, "later"), ident);
+  assert_null(info_of(context).ident);
+}
+
 int run_tree_tests(void)
 {
   const struct CMUnitTest tree[] = {
@@ -212,6 +224,7 @@ int run_tree_tests(void)
       HEAP_TEST(a_cycle_is_refused),
       HEAP_TEST(block_sizes_are_checked),
       HEAP_TEST(an_ident_does_not_outlive_its_memory),
+      HEAP_TEST(a_reset_clears_an_ident_that_was_freed),
   };
   return cmocka_run_group_tests(tree, NULL, NULL);
 }
