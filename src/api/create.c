@@ -8,6 +8,9 @@
 #include "src/api/record.h"
 #include "src/api/space.h"
 
+/* Heaps share one counter, so that no heap accepts another's handle. It is read once a batch. */
+#define STAMPS_PER_BATCH (MCX_MAX_STAMP > UINT32_MAX ? 256 : 4)
+
 static atomic_size_t batches_taken;
 
 struct request {
@@ -19,14 +22,15 @@ struct request {
 MCX_COLD static void take_batch(mcx_heap *heap)
 {
   const uint64_t batch = atomic_fetch_add_explicit(&batches_taken, 1, memory_order_relaxed);
-  heap->stamp = (int64_t)(batch % (MCX_MAX_STAMP / MCX_STAMPS_PER_BATCH)) * MCX_STAMPS_PER_BATCH;
+  heap->stamp = (int64_t)(batch % (MCX_MAX_STAMP / STAMPS_PER_BATCH)) * STAMPS_PER_BATCH;
+  heap->batch_end = heap->stamp + STAMPS_PER_BATCH;
 }
 
 static inline int64_t next_stamp(mcx_heap *heap)
 {
   if (MCX_RARELY(mcx_needs_stamps(heap)))
     take_batch(heap);
-  return ++heap->stamp;
+  return heap->stamp + 1;
 }
 
 /* Red zones must not change which Slabs can be made, so a block grows if its one chunk needs it. */
@@ -97,7 +101,7 @@ static MCX_NOINLINE mcx_status create(mcx_heap *heap, mcx_context parent_context
     return status;
   }
   *context =
-      mcx_name_context(heap, slot, request.name, *mcx_flags(heap, parent) & MCX_FLAG_CRITICAL_OK);
+      mcx_finish_context(heap, slot, request.name, *mcx_flags(heap, parent) & MCX_FLAG_CRITICAL_OK);
   if (mcx_has_flag(heap, parent, MCX_FLAG_SECRET))
     (void)mcx_set_zero_on_free(heap, *context, true);
   mcx_record_create(heap, slot);

@@ -79,7 +79,7 @@ struct mcx_heap {
   struct mcx_details *details;
   const mcx_context *current; /* never NULL */
   uint64_t tree_version;      /* changes whenever a walk could lose its way */
-  int64_t stamp;              /* of the newest handle */
+  int64_t stamp, batch_end;   /* of the newest handle, and the last that this heap may use */
   uint32_t reserve_pages;
   size_t critical_depth, secret_contexts, callback_count;
 

@@ -11,17 +11,16 @@
 #include "src/core/delete.h"
 #include "src/core/slab.h"
 
-/* Heaps share one counter, so that no heap accepts another's handle. It is read once a batch. */
-#define MCX_STAMPS_PER_BATCH (MCX_MAX_STAMP > UINT32_MAX ? 256 : 4)
-
 static inline bool mcx_needs_stamps(const mcx_heap *heap)
 {
-  return (uint64_t)heap->stamp % MCX_STAMPS_PER_BATCH == 0;
+  return heap->stamp == heap->batch_end;
 }
 
-static inline mcx_context mcx_name_context(mcx_heap *heap, int32_t slot, const char *name,
-                                           uint32_t flags)
+/* Completes a creation. Only now is its stamp used up, since 32-bit targets have few. */
+static inline mcx_context mcx_finish_context(mcx_heap *heap, int32_t slot, const char *name,
+                                             uint32_t flags)
 {
+  heap->stamp++;
   heap->details[slot].name = name;
   *mcx_flags(heap, slot) = flags;
   return mcx_handle(heap, slot);
@@ -45,10 +44,10 @@ MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_
   if (MCX_RARELY(mcx_meter_at(core, parent) != 0))
     return NULL;
   const int32_t slot =
-      mcx_core_try_create(core, parent, ++heap->stamp, (int)kind, init_block, max_block);
+      mcx_core_try_create(core, parent, heap->stamp + 1, (int)kind, init_block, max_block);
   if (MCX_RARELY(slot <= 0))
     return NULL;
-  return mcx_name_context(heap, slot, name, flags & MCX_FLAG_CRITICAL_OK);
+  return mcx_finish_context(heap, slot, name, flags & MCX_FLAG_CRITICAL_OK);
 }
 
 /* Whether the core can deal alone with a context: a leaf with no callback and none of `flags`. */

@@ -213,6 +213,27 @@ TEST(a_reset_clears_an_ident_that_was_freed)
   assert_null(info_of(context).ident);
 }
 
+static uintptr_t stamp_of(mcx_context context)
+{
+  return (uintptr_t)context / MCX_SLOT_SPAN;
+}
+
+/* Every stamp that is skipped brings a stale handle back sooner, above all on 32-bit targets. */
+TEST(only_a_new_context_uses_up_a_stamp)
+{
+  mcx_context context = NULL;
+  uintptr_t last = stamp_of(top);
+  for (size_t i = 0; i < 600; i++) {
+    const size_t first_block = KIB << i % 5; /* some are never cached */
+    assert_int_equal(mcx_create_bump(heap, top, "refused", 0, MIB, KIB, &context), MCX_BAD_SIZE);
+    assert_ok(mcx_create_allocset(heap, top, "brief", 0, first_block, MIB, &context));
+    const bool wrapped = last > MCX_MAX_STAMP - 4;
+    assert_int_equal(stamp_of(context), wrapped ? 1 : last + 1);
+    last = stamp_of(context);
+    assert_ok(mcx_delete(heap, context));
+  }
+}
+
 int run_tree_tests(void)
 {
   const struct CMUnitTest tree[] = {
@@ -225,6 +246,7 @@ int run_tree_tests(void)
       HEAP_TEST(block_sizes_are_checked),
       HEAP_TEST(an_ident_does_not_outlive_its_memory),
       HEAP_TEST(a_reset_clears_an_ident_that_was_freed),
+      HEAP_TEST(only_a_new_context_uses_up_a_stamp),
   };
   return cmocka_run_group_tests(tree, NULL, NULL);
 }
