@@ -1,6 +1,7 @@
 #include "src/api/callbacks.h"
 
 #include "src/api/error.h"
+#include "src/api/space.h"
 
 static void set_count(mcx_heap *heap, int32_t slot, uint32_t count)
 {
@@ -185,6 +186,7 @@ void mcx_unwind(mcx_heap *heap, unsigned depth)
     set_running(heap, &heap->frames[innermost], 0);
     lift_doom(heap, innermost);
     mcx_update_gates(heap);
+    mcx_keep_to_reserve(heap); /* a call that was cut short never got that far */
   }
 }
 

@@ -67,6 +67,7 @@ static int64_t obtain(mcx_heap *heap, const char *function, int32_t slot, size_t
                : mcx_core_alloc(core, slot, padded);
   } while (MCX_RARELY(word < 0 || core->hint.scarce) && mcx_make_room(heap, word));
   mcx_tool_look_back();
+  mcx_keep_to_reserve(heap);
   if (MCX_RARELY(word < 0)) {
     fail_request(heap, function, word, slot, size);
     return 0;

@@ -93,6 +93,7 @@ static MCX_NOINLINE mcx_status create(mcx_heap *heap, mcx_context parent_context
   do
     slot = ask_core(heap, parent, &request);
   while (mcx_make_room(heap, slot));
+  mcx_keep_to_reserve(heap);
   if (slot == MCX_CORE_BAD_ARGUMENT)
     return fail_sizes(heap, parent, &request);
   if (slot < 0) {

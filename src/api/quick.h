@@ -110,6 +110,7 @@ MCX_CORE_INLINE void *mcx_quick_alloc(mcx_heap *heap, mcx_context context, size_
       MCX_RARELY(size > MCX_MAX_ALLOC))
     return NULL;
   const int64_t word = mcx_core_alloc(core, slot, size);
+  mcx_keep_to_reserve(heap);
   return MCX_USUALLY(word > 0) ? mcx_address(heap, word) : NULL;
 }
 

@@ -33,7 +33,7 @@ bool mcx_make_room(mcx_heap *heap, int64_t result);
 
 void mcx_return_pages(mcx_heap *heap);
 
-/* Call after anything that may have freed a block. */
+/* Call after anything that may have freed a block, as even allocating and creating can. */
 static inline void mcx_keep_to_reserve(mcx_heap *heap)
 {
   const struct mcx_core_hints *const hint = &heap->front.core.hint;

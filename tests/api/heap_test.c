@@ -142,6 +142,61 @@ TEST(small_freed_blocks_count_against_the_reserve)
   assert_true(kernel.discarded_bytes >= 128 * KIB);
 }
 
+/* A Generation that has a spare releases its empty current block when a request outgrows it. */
+TEST(a_block_that_an_allocation_releases_counts_against_the_reserve)
+{
+  if (MCX_RED_ZONES)
+    skip();
+  for (size_t alignment = 0; alignment <= 64; alignment += 64) {
+    mcx_context queue = NULL;
+    assert_ok(mcx_create_generation(heap, top, "queue", 0, 64 * KIB, 8 * MIB, &queue));
+    void *chunks[3];
+    for (size_t i = 0; i < 3; i++)
+      chunks[i] = filled(queue, 60 * KIB, 1);
+    for (size_t i = 0; i < 3; i++)
+      assert_ok(mcx_free(heap, chunks[i]));
+    mcx_heap_set_reserve(heap, 0);
+    kernel.discarded_bytes = 0;
+    assert_non_null(alignment == 0 ? mcx_alloc(heap, queue, 400 * KIB)
+                                   : mcx_alloc_aligned(heap, queue, 400 * KIB, alignment, 0));
+    assert_true(kernel.discarded_bytes >= 64 * KIB);
+  }
+}
+
+TEST(cached_blocks_that_give_way_count_against_the_reserve)
+{
+  mcx_context large = NULL;
+  reopen_heap(MIB, 0);
+  for (int i = 0; i < 100; i++)
+    make_set(top, "soon cached");
+  assert_ok(mcx_reset(heap, top));
+  mcx_heap_set_reserve(heap, 0);
+  kernel.discarded_bytes = 0;
+  assert_ok(mcx_create_bump(heap, top, "large", 400 * KIB, KIB, MIB, &large));
+  assert_true(kernel.discarded_bytes >= 256 * KIB);
+}
+
+static void jump_out(void *landing)
+{
+  longjmp(*(jmp_buf *)landing, 1);
+}
+
+TEST(a_delete_that_a_callback_leaves_keeps_to_the_reserve)
+{
+  static jmp_buf landing;
+  mcx_callback leave = {.func = jump_out, .arg = &landing};
+  mcx_context parent = make_set(top, "parent");
+  filled(make_set(parent, "child"), MIB, 1);
+  assert_ok(mcx_register_callback(heap, parent, &leave));
+  mcx_heap_set_reserve(heap, 0);
+  kernel.discarded_bytes = 0;
+  if (setjmp(landing) == 0)
+    (void)mcx_delete(heap, parent);
+  mcx_unwind(heap, 0);
+  assert_true(mcx_is_live(heap, parent));
+  assert_true(kernel.discarded_bytes >= MIB / 2);
+}
+
 TEST(bad_bounds_are_refused)
 {
   const mcx_heap_options bad[] = {{100, 0}, {SIZE_MAX, 0}, {MIB, SIZE_MAX}};
@@ -264,6 +319,9 @@ int run_heap_tests(void)
       HEAP_TEST(small_freed_blocks_merge_before_the_heap_grows),
       HEAP_TEST(a_chunk_grows_over_small_freed_blocks),
       HEAP_TEST(small_freed_blocks_count_against_the_reserve),
+      HEAP_TEST(a_block_that_an_allocation_releases_counts_against_the_reserve),
+      HEAP_TEST(cached_blocks_that_give_way_count_against_the_reserve),
+      HEAP_TEST(a_delete_that_a_callback_leaves_keeps_to_the_reserve),
       HEAP_TEST(bad_bounds_are_refused),
       HEAP_TEST(a_dirty_unaligned_buffer_needs_no_kernel),
       HEAP_TEST(work_within_the_reserve_needs_no_kernel),
