@@ -113,7 +113,7 @@ MCX_CORE_INLINE mcx_status create_with_keeper(mcx_heap *heap, mcx_context parent
                                               struct request request, mcx_context *context)
 {
   *context = request.min_size == 0 ? mcx_quick_create(heap, parent, request.name, request.kind,
-                                                      request.init_block, request.max_block)
+                                                      request.init_block, request.max_block, true)
                                    : NULL;
   return MCX_USUALLY(*context != NULL) ? MCX_OK : create(heap, parent, request, context);
 }

@@ -26,10 +26,13 @@ static inline mcx_context mcx_finish_context(mcx_heap *heap, int32_t slot, const
   return mcx_handle(heap, slot);
 }
 
-/* A context with no minimum size and no limit above it, from the cache. */
+/*
+ * A context with no minimum size, from the cache. Where `any_parent` is false it declines one with
+ * a meter above it, and the compiler reduces the core's two climbs to a step each.
+ */
 MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_context,
                                              const char *name, mcx_kind kind, size_t init_block,
-                                             size_t max_block)
+                                             size_t max_block, bool any_parent)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
   int32_t parent = 0;
@@ -40,8 +43,7 @@ MCX_CORE_INLINE mcx_context mcx_quick_create(mcx_heap *heap, mcx_context parent_
   if (MCX_RARELY(flags & (MCX_FLAG_SECRET | MCX_FLAG_DOOMED) || name == NULL ||
                  (init_block | max_block) % 8 != 0 || mcx_needs_stamps(heap)))
     return NULL;
-  /* Known to have no limit above it, the compiler reduces the core's two climbs to a step each. */
-  if (MCX_RARELY(mcx_meter_at(core, parent) != 0))
+  if (!any_parent && MCX_RARELY(mcx_meter_at(core, parent) != 0))
     return NULL;
   const int32_t slot =
       mcx_core_try_create(core, parent, heap->stamp + 1, (int)kind, init_block, max_block);

@@ -41,8 +41,8 @@ static MCX_NOINLINE MemoryContext create_allocset(MemoryContext parent, const ch
 MCX_CORE_INLINE MemoryContext create_usual(MemoryContext parent, const char *name, Size init_block,
                                            Size max_block)
 {
-  MemoryContext context =
-      mcx_quick_create(mcx_pg_thread.heap, parent, name, MCX_ALLOCSET, init_block, max_block);
+  MemoryContext context = mcx_quick_create(mcx_pg_thread.heap, parent, name, MCX_ALLOCSET,
+                                           init_block, max_block, false);
   return MCX_USUALLY(context != NULL) ? context
                                       : create_allocset(parent, name, 0, init_block, max_block);
 }
