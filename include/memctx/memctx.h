@@ -7,7 +7,8 @@
  * with MCX_BAD_CHUNK. The heap and the out-parameters are the only arguments taken on trust.
  *
  * Cost is the worst case, apart from the kernel's work and the caller's callbacks. "Meters" are
- * the ancestors that have a limit or are tracked. Whatever takes a new block also pays O(meters).
+ * the ancestors that have a limit or are tracked. Whatever takes a new block also pays O(meters),
+ * and whatever frees pages beyond the reserve also pays what mcx_heap_set_reserve() does.
  *
  * One thread uses a heap at a time. A heap may pass between threads under the caller's lock.
  */
@@ -105,10 +106,13 @@ MCX_EXPORT MCX_MUST_USE mcx_status mcx_heap_create_in(void *buffer, size_t size,
  */
 MCX_EXPORT mcx_status mcx_heap_destroy(mcx_heap *heap);
 
-/* Free pages beyond `bytes` go back to the kernel, now and from now on. O(pages returned). */
+/*
+ * Free pages beyond `bytes` go back to the kernel, now and from now on.
+ * O(free runs + pages returned).
+ */
 MCX_EXPORT void mcx_heap_set_reserve(mcx_heap *heap, size_t bytes);
 
-/* Drops the cache of deleted contexts and gives every free page back. O(pages returned). */
+/* Drops the cache of deleted contexts and gives every free page back. Costs as the call above. */
 MCX_EXPORT void mcx_heap_trim(mcx_heap *heap);
 
 typedef struct mcx_heap_info {

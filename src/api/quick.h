@@ -1,6 +1,6 @@
 /*
- * The common cases that are too long to inline into users' code. This layer and the one above both
- * start with them, so neither pays for a call to the other. Like the mcx_try_ calls, each accepts
+ * The common cases that are too long to inline into users' code. They are in a header so that the
+ * layer above need not pay for a call to this one. Like the mcx_try_ calls, each accepts
  * MCX_NO_HEAP, and either does its job or declines with no effect and no error.
  */
 #ifndef MEMCTX_API_QUICK_H

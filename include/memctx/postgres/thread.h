@@ -83,7 +83,7 @@ MCX_EXPORT void MemoryContextShutdown(void);
 #define MemoryContextHeap mcx_pg_get_heap
 MCX_EXPORT MCX_PG_NEVER_NULL mcx_heap *MemoryContextHeap(void);
 
-/* As mcx_heap_set_reserve() and mcx_heap_trim(). O(pages returned). */
+/* As mcx_heap_set_reserve() and mcx_heap_trim(). O(free runs + pages returned). */
 #define MemoryContextSetReserve mcx_pg_set_reserve
 #define MemoryContextTrim mcx_pg_trim
 MCX_EXPORT void MemoryContextSetReserve(Size bytes);
