@@ -14,7 +14,7 @@ static int make_room(struct mcx_core *h, int32_t slot, int64_t words)
 {
   //@ assert Slot(slot) && h->contexts[slot].kind == kind_of[slot];
   if (h->contexts[slot].kind == MCX_CORE_SET)
-    return mcx_set_make_room(h, slot, words);
+    return mcx_current_room(h, slot) >= words ? MCX_CORE_OK : mcx_set_grow(h, slot, words);
   if (h->contexts[slot].kind == MCX_CORE_GENERATION)
     return mcx_generation_make_room(h, slot, words);
   return mcx_bump_make_room(h, slot, words);

@@ -12,12 +12,13 @@
 */
 int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 
+/* Starts a block with room for `words`, and puts the tail of the last one on the freelists. */
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET && RoomAsked(words);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures RoomMade{Pre, Post}(h, slot, words, \result);
 */
-int mcx_set_make_room(struct mcx_core *h, int32_t slot, int64_t words);
+int mcx_set_grow(struct mcx_core *h, int32_t slot, int64_t words);
 
 /* Moves a chunk up to the class of `size`, if it was carved last and its block has the room. */
 /*@ requires WellFormed(h) && Index(word) && IsLiveSet(mark_at[word]) && BytesOf(word) < size;

@@ -59,12 +59,10 @@ static void free_leftovers(struct mcx_core *h, int32_t block, int64_t room)
     room = free_leftover(h, block, room);
 }
 
-int mcx_set_make_room(struct mcx_core *h, int32_t slot, int64_t words)
+int mcx_set_grow(struct mcx_core *h, int32_t slot, int64_t words)
 {
   const int32_t old = mcx_current_block(h, slot);
   const int64_t room = mcx_current_room(h, slot);
-  if (room >= words)
-    return MCX_CORE_OK;
   const int status = mcx_block_grow(h, slot, words);
   if (status != MCX_CORE_OK)
     return status;
@@ -80,7 +78,7 @@ MCX_CORE_FLAT int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t s
   const int64_t word = mcx_core_take_class(h, slot, k);
   if (word != 0)
     return word;
-  const int status = mcx_set_make_room(h, slot, mcx_core_class_words(k));
+  const int status = mcx_set_grow(h, slot, mcx_core_class_words(k));
   if (status != MCX_CORE_OK)
     return status;
   return mcx_core_carve_class(h, slot, k);
