@@ -183,7 +183,8 @@ static inline int32_t mcx_slot_end(const mcx_heap *heap)
 /* How far a block is carved, or 0 for any other page. */
 static inline int64_t mcx_fill(const mcx_heap *heap, int32_t run)
 {
-  return mcx_run(heap, run)->owner != 0 ? mcx_core_fill(&heap->front.core, run) : 0;
+  const struct mcx_core *const core = &heap->front.core;
+  return mcx_run(heap, run)->owner != 0 ? mcx_core_fill(core, mcx_core_carver(core, run), run) : 0;
 }
 
 /* The word after the last one in a block at which a chunk may start. */

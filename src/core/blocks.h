@@ -83,7 +83,7 @@ MCX_CORE_INLINE int64_t mcx_block_carved_end(const struct mcx_core *h, int32_t c
                                              int32_t block)
 {
   //@ assert 0 < block < page_count && Slot(Owner(block));
-  const int64_t fill = carver != 0 ? h->contexts[carver].fill : h->runs[block].fill;
+  const int64_t fill = mcx_core_fill(h, carver, block);
   const int64_t fence = carver != 0 ? h->contexts[carver].fence : h->runs[block].fence;
   //@ assert fill == fill_of[block] && fence == fence_of[block];
   return fill < fence ? fill : fence;

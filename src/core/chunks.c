@@ -45,8 +45,8 @@ int mcx_core_free(struct mcx_core *h, int64_t word)
 static int64_t scan_to_end(const struct mcx_core *h, int64_t word)
 {
   //@ assert Chunk(word) && kind_of[holder_of[word]] != MCX_CORE_BUMP;
-  const int32_t block = mcx_core_block_at(h, word);
-  const int64_t carved_end = mcx_block_carved_end(h, mcx_core_carver(h, block), block);
+  const int32_t block = mcx_core_block_at(h, word), carver = mcx_core_carver(h, block);
+  const int64_t carved_end = mcx_block_carved_end(h, carver, block);
   /*@ assert later: \forall integer v; Chunk(v) && word < v ==>
         (home_of[v] == block ? v < carved_end && mark_at[v] != 0 : EndOfRun(block) <= v); */
   /*@ loop invariant word < next <= carved_end;
@@ -59,7 +59,7 @@ static int64_t scan_to_end(const struct mcx_core *h, int64_t word)
     if (h->marks[next] != MCX_MARK_NONE)
       return next;
   }
-  return mcx_core_fill(h, block);
+  return mcx_core_fill(h, carver, block);
 }
 
 int64_t mcx_core_chunk_words(const struct mcx_core *h, int64_t word)

@@ -58,6 +58,11 @@ MCX_CORE_INLINE int64_t mcx_core_even_from(int64_t word)
   return (int64_t)((uint64_t)(word + 1) / 2 * 2);
 }
 
+#define MCX_CORE_X8(k) k, k, k, k, k, k, k, k
+#define MCX_CORE_X32(k) MCX_CORE_X8(k), MCX_CORE_X8(k), MCX_CORE_X8(k), MCX_CORE_X8(k)
+#define MCX_CORE_X128(k) MCX_CORE_X32(k), MCX_CORE_X32(k), MCX_CORE_X32(k), MCX_CORE_X32(k)
+
+/* The table goes by bytes, since rounding to words first slows every allocation down. */
 /*@ requires size <= MCX_MAX_INLINE_BYTES;
     assigns \nothing;
     ensures 0 <= \result <= 7;
@@ -66,16 +71,25 @@ MCX_CORE_INLINE int64_t mcx_core_even_from(int64_t word)
 */
 MCX_CORE_INLINE int64_t mcx_core_small_class(uint64_t size)
 {
-  static const uint8_t class_of_words[MCX_MAX_INLINE_BYTES / MCX_WORD_BYTES + 1] = {
-      0, 0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4, 5, 5, 5, 5, 5, 5, 5, 5, 5,
-      5, 5, 5, 5, 5, 5, 5, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6,
-      6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 6, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7,
-      7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7,
-      7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7};
+  /* clang-format off */
+  static const uint8_t class_of[MCX_MAX_INLINE_BYTES + 1] = {
+      0, MCX_CORE_X8(0),
+      MCX_CORE_X8(1),
+      MCX_CORE_X8(2), MCX_CORE_X8(2),
+      MCX_CORE_X32(3),
+      MCX_CORE_X32(4), MCX_CORE_X32(4),
+      MCX_CORE_X128(5),
+      MCX_CORE_X128(6), MCX_CORE_X128(6),
+      MCX_CORE_X128(7), MCX_CORE_X128(7), MCX_CORE_X128(7), MCX_CORE_X128(7)};
+  /* clang-format on */
   mcx_core_proved(size <= MCX_MAX_INLINE_BYTES);
   // NOLINTNEXTLINE(clang-analyzer-core.uninitialized.UndefReturn): callers prove the bound
-  return class_of_words[(size + 7) / MCX_WORD_BYTES];
+  return class_of[size];
 }
+
+#undef MCX_CORE_X128
+#undef MCX_CORE_X32
+#undef MCX_CORE_X8
 
 /* Outside AllocSet's classes a chunk is a whole number of 16-byte pairs, and at least one. */
 /*@ requires size <= MCX_MAX_CHUNK_BYTES;
@@ -169,14 +183,13 @@ MCX_CORE_INLINE int32_t mcx_core_carver(const struct mcx_core *h, int32_t block)
   return h->contexts[owner].current == block ? owner : 0;
 }
 
-/*@ requires Mirror(h) && BlocksBounded && RunsInside && Block(block);
+/*@ requires Mirror(h) && BlocksBounded && RunsInside && Block(block) && carver == CarverOf(block);
     assigns \nothing;
     ensures \result == fill_of[block];
 */
-MCX_CORE_INLINE int64_t mcx_core_fill(const struct mcx_core *h, int32_t block)
+MCX_CORE_INLINE int64_t mcx_core_fill(const struct mcx_core *h, int32_t carver, int32_t block)
 {
   //@ assert 0 < block < page_count && Slot(Owner(block));
-  const int32_t carver = mcx_core_carver(h, block);
   return carver != 0 ? h->contexts[carver].fill : h->runs[block].fill;
 }
 
