@@ -78,15 +78,21 @@ MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t 
   /*@ assert vacant: \forall integer v; Chunk(v) ==>
         end_of[v] <= word || word + words <= v; */
   //@ assert holder_of[word] == 0 && mark_at[word] == 0;
-  mcx_core_set_fill(h, carver, block, word + words);
+  /* The mark goes first for speed. A byte may alias anything, so find the fill before it. */
+  int64_t *const fill = carver != 0 ? &h->contexts[carver].fill : &h->runs[block].fill;
   if (mark != MCX_MARK_NONE)
     h->marks[word] = (uint8_t)mark;
+  *fill = word + words;
   /*@ ghost
+    fill_of[block] = word + words;
     end_of[word] = word + words;
     mark_at[word] = mark;
     holder_of[word] = Owner(block);
     home_of[word] = block;
   */
+  //@ assert SameFills(h);
+  //@ assert SameCursors(h);
+  //@ assert SameCounts(h) && SameHandles(h);
   //@ assert Mirror(h);
   //@ assert BlocksBounded;
   //@ assert Placed;
