@@ -96,6 +96,7 @@ typedef uint64_t __attribute__((may_alias)) mcx_core_word;
 #define MCX_CORE_RARE(condition) __builtin_expect(!!(condition), 0)
 #define MCX_CORE_USUAL(condition) __builtin_expect(!!(condition), 1)
 #define MCX_CORE_ASSUME(fact) ((fact) ? (void)0 : __builtin_unreachable())
+#define MCX_CORE_PREFETCH(address) __builtin_prefetch(address, 1)
 /* For a short loop of stores, which GCC would turn into a slow-starting string instruction. */
 #define MCX_CORE_UNROLLED _Pragma("GCC unroll 16")
 #define MCX_CORE_INLINE static inline __attribute__((always_inline))
@@ -106,6 +107,7 @@ typedef uint64_t mcx_core_word;
 #define MCX_CORE_RARE(condition) (condition)
 #define MCX_CORE_USUAL(condition) (condition)
 #define MCX_CORE_ASSUME(fact) ((void)(fact))
+#define MCX_CORE_PREFETCH(address) ((void)(address))
 #define MCX_CORE_UNROLLED
 #define MCX_CORE_INLINE static inline
 #define MCX_CORE_OUTLINED static

@@ -80,8 +80,10 @@ MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t 
   //@ assert holder_of[word] == 0 && mark_at[word] == 0;
   /* The mark goes first for speed. A byte may alias anything, so find the fill before it. */
   int64_t *const fill = carver != 0 ? &h->contexts[carver].fill : &h->runs[block].fill;
-  if (mark != MCX_MARK_NONE)
+  if (mark != MCX_MARK_NONE) {
+    MCX_CORE_PREFETCH(h->arena + (word + words)); /* where the next chunk will start */
     h->marks[word] = (uint8_t)mark;
+  }
   *fill = word + words;
   /*@ ghost
     fill_of[block] = word + words;
