@@ -70,7 +70,9 @@ static void check_new_block(struct context *context, size_t space, size_t added,
   for (block = block < space && context->kind != ALLOCSET ? PAGE : block; block < space;)
     block *= 2;
   REQUIRE(added <= block, "c%u took a block of %zu bytes, not %zu", context->number, added, block);
-  REQUIRE(added == block || was_squeezed || is_limited(context),
+  /* A Generation may also have released an empty block that was too small for this chunk. */
+  const bool is_whole = context->kind == GENERATION ? block - added < space : added == block;
+  REQUIRE(is_whole || was_squeezed || is_limited(context),
           "c%u took a block of only %zu bytes, not %zu", context->number, added, block);
   policy->next_block = 2 * policy->next_block < max_block ? 2 * policy->next_block : max_block;
 }
