@@ -178,7 +178,10 @@ void observe_context(const struct call *call, void *handle, bool was_refused)
   model_set_held(model_context(handle), view.held);
 }
 
-/* A chunk that moves is held twice for a moment, and the peaks may show that. */
+/*
+ * A chunk that moves is held twice for a moment, and so is an empty Generation block with the one
+ * that replaces it. The peaks may show that.
+ */
 static void observe_peaks(struct context *owner, size_t most_added)
 {
   struct context_view view;
@@ -188,7 +191,7 @@ static void observe_peaks(struct context *owner, size_t most_added)
     session.face->view_context(context->handle, &view);
     if (view.peak > context->peak && view.peak <= model_subtree_held(context) + most_added) {
       REQUIRE(context->limit == 0 || view.peak <= context->limit,
-              "c%u passed its limit in a resize", context->number);
+              "c%u passed its limit for a moment", context->number);
       context->peak = view.peak;
     }
   }
@@ -219,7 +222,7 @@ void observe_chunk(const struct chunk *before, bool was_refused)
   if (model.is_checking)
     observe_quarantine();
   model_set_held(chunk->owner, view.held);
-  if (before != NULL)
+  if (before != NULL || chunk->owner->kind == GENERATION)
     observe_peaks(chunk->owner, held_before);
 }
 
