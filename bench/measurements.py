@@ -50,7 +50,7 @@ SCALED_PEERS = (*OURS, POSTGRESQL, MIMALLOC, MALLOC, FLOOR)
 TENFOLD = {base: replace(base, scale=10 * base.scale, peers=SCALED_PEERS) for base in SYNTHETIC}
 TENFOLD[MILLION] = replace(TENFOLD[MILLION], peers=(*OURS, FLOOR), most_rounds=2)
 
-THREADS = [replace(base, name="threads", mode="threads", peers=(*OURS, FLOOR), most_rounds=5)
+THREADS = [replace(base, name="threads", mode="threads", peers=(*OURS, FLOOR))
            for base in SYNTHETIC[:3]]
 RESIDENT = Measurement("resident", "small allocations", "resident", keep_memory=False,
                        most_rounds=1)
