@@ -35,6 +35,17 @@ MCX_CORE_LINK void mcx_core_write_link(mcx_core_word *chunk, uint64_t link)
   *chunk = link + MCX_LINK_BIAS;
 }
 
+/* Where a block's fill is kept: in its context while that carves it, else in its run. */
+/*@ requires Layout(h) && 0 <= carver < slot_count && 0 <= block < page_count;
+    assigns \result \from h->contexts, h->runs, carver, block;
+    ensures \result == (carver != 0 ? &h->contexts[carver].fill : &h->runs[block].fill);
+*/
+MCX_CORE_INLINE int64_t *mcx_core_fill_field(const struct mcx_core *h, int64_t carver,
+                                             int32_t block)
+{
+  return carver != 0 ? &h->contexts[carver].fill : &h->runs[block].fill;
+}
+
 /*@ requires Mirror(h) && Block(block) && block < page_count && Slot(Owner(block));
     requires carver == CarverOf(block);
     assigns FILLS(h), fill_of[block];
@@ -44,10 +55,7 @@ MCX_CORE_LINK void mcx_core_write_link(mcx_core_word *chunk, uint64_t link)
 MCX_CORE_INLINE void mcx_core_set_fill(struct mcx_core *h, int64_t carver, int32_t block,
                                        int64_t fill)
 {
-  if (carver != 0)
-    h->contexts[carver].fill = fill;
-  else
-    h->runs[block].fill = fill;
+  *mcx_core_fill_field(h, carver, block) = fill;
   //@ ghost fill_of[block] = fill;
   //@ assert SameFills(h);
   //@ assert SameCursors(h);
@@ -79,7 +87,7 @@ MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t 
         end_of[v] <= word || word + words <= v; */
   //@ assert holder_of[word] == 0 && mark_at[word] == 0;
   /* The mark goes first for speed. A byte may alias anything, so find the fill before it. */
-  int64_t *const fill = carver != 0 ? &h->contexts[carver].fill : &h->runs[block].fill;
+  int64_t *const fill = mcx_core_fill_field(h, carver, block);
   if (mark != MCX_MARK_NONE) {
     MCX_CORE_PREFETCH(h->arena + (word + words)); /* where the next chunk will start */
     h->marks[word] = (uint8_t)mark;
