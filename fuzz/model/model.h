@@ -25,6 +25,7 @@ struct policy_state {
   size_t next_block; /* 0 if unknown */
   bool has_short_block;
   unsigned char *bump_next;
+  unsigned char *last_cut; /* a Generation's newest chunk in a shared block; NULL if unknown */
   unsigned char *freed[SIZE_CLASSES][4]; /* the tops of the free lists, last freed first */
 };
 
@@ -183,6 +184,12 @@ void policy_after_alloc(const struct chunk *chunk, size_t held, bool was_squeeze
 void policy_after_free(const struct chunk *chunk, const struct context_view *owner);
 void policy_after_resize(const struct chunk *before, const struct chunk *after, size_t held);
 void policy_after_reset(struct context *context);
+
+/*
+ * Whether a new chunk may have outgrown its Generation's current block while that was empty. The
+ * block can then be released in the same call that takes the next. Ask before policy_after_alloc.
+ */
+bool policy_may_swap_blocks(const struct chunk *chunk);
 
 /* ---- reports.c ---- */
 

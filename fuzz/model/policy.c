@@ -61,17 +61,26 @@ void policy_after_create(struct context *context, const struct call *call, size_
   policy_after_reset(context);
 }
 
-/* Shared blocks double up to the largest size, unless there is no room for that. */
-static void check_new_block(struct context *context, size_t space, size_t added, bool was_squeezed)
+bool policy_may_swap_blocks(const struct chunk *chunk)
 {
+  if (chunk->owner->kind != GENERATION)
+    return false;
+  const struct chunk *const last_cut = model_chunk(chunk->owner->policy.last_cut);
+  return !is_exact() || last_cut == NULL || last_cut == chunk;
+}
+
+/* Shared blocks double up to the largest size, unless there is no room for that. */
+static void check_new_block(const struct chunk *chunk, size_t added, bool was_squeezed)
+{
+  struct context *const context = chunk->owner;
+  const size_t space = chunk->space;
   struct policy_state *const policy = &context->policy;
   const size_t max_block = model_round_to_pages(context->max_block);
   size_t block = policy->next_block;
   for (block = block < space && context->kind != ALLOCSET ? PAGE : block; block < space;)
     block *= 2;
   REQUIRE(added <= block, "c%u took a block of %zu bytes, not %zu", context->number, added, block);
-  /* A Generation may also have released an empty block that was too small for this chunk. */
-  const bool is_whole = context->kind == GENERATION ? block - added < space : added == block;
+  const bool is_whole = policy_may_swap_blocks(chunk) ? block - added < space : added == block;
   REQUIRE(is_whole || was_squeezed || is_limited(context),
           "c%u took a block of only %zu bytes, not %zu", context->number, added, block);
   policy->next_block = 2 * policy->next_block < max_block ? 2 * policy->next_block : max_block;
@@ -111,6 +120,7 @@ static void check_placement(const struct chunk *chunk, size_t added)
   } else {
     REQUIRE(chunk->space == round_to_16(chunk->size), "p%u takes %zu bytes", chunk->number,
             chunk->space);
+    policy->last_cut = chunk->address;
   }
 }
 
@@ -135,9 +145,9 @@ void policy_after_alloc(const struct chunk *chunk, size_t held, bool was_squeeze
     REQUIRE(added == model_round_to_pages(chunk->size), "p%u got a block of %zu bytes",
             chunk->number, added);
   } else {
-    check_placement(chunk, added);
     if (added != 0 && context->policy.next_block != 0)
-      check_new_block(context, chunk->space, added, was_squeezed);
+      check_new_block(chunk, added, was_squeezed);
+    check_placement(chunk, added);
     if (added != 0) /* The old block's tail has joined the lists. */
       memset(context->policy.freed, 0, sizeof context->policy.freed);
   }

@@ -211,6 +211,7 @@ void observe_chunk(const struct chunk *before, bool was_refused)
     return;
 
   const size_t held_before = chunk->owner->held;
+  const bool may_pass_final_total = before != NULL || policy_may_swap_blocks(chunk);
   session.face->view_context(chunk->owner->handle, &view);
   session.work -= (long)view.held / 16;
   if (before == NULL) {
@@ -222,7 +223,7 @@ void observe_chunk(const struct chunk *before, bool was_refused)
   if (model.is_checking)
     observe_quarantine();
   model_set_held(chunk->owner, view.held);
-  if (before != NULL || chunk->owner->kind == GENERATION)
+  if (may_pass_final_total)
     observe_peaks(chunk->owner, held_before);
 }
 
