@@ -88,11 +88,12 @@ MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t 
   //@ assert holder_of[word] == 0 && mark_at[word] == 0;
   /* The mark goes first for speed. A byte may alias anything, so find the fill before it. */
   int64_t *const fill = mcx_core_fill_field(h, carver, block);
-  if (mark != MCX_MARK_NONE) {
-    MCX_CORE_PREFETCH(h->arena + (word + words)); /* where the next chunk will start */
+  if (mark != MCX_MARK_NONE)
     h->marks[word] = (uint8_t)mark;
-  }
   *fill = word + words;
+  /* The next chunk's start. This comes last, to share the caller's load of the arena's address. */
+  if (mark != MCX_MARK_NONE)
+    MCX_CORE_PREFETCH(h->arena + (word + words));
   /*@ ghost
     fill_of[block] = word + words;
     end_of[word] = word + words;
@@ -198,8 +199,9 @@ MCX_CORE_INLINE int64_t mcx_core_carve_class(struct mcx_core *h, int64_t slot, i
   //@ assert context->current == current_of[slot] && context->fill == fill_of[current_of[slot]];
   //@ assert 0 < context->fill <= SPAN && context->fence == fence_of[current_of[slot]];
   const int64_t words = mcx_core_plain_class_words(k);
-  const int64_t fill = context->fill, even = mcx_core_even_from(fill);
-  const int64_t word = k == 0 ? fill : even; /* a branch here would often be mispredicted */
+  /* Only class 0 may start at an odd word. */
+  const int64_t gap = (int64_t)((uint64_t)context->fill % 2 * (k != 0));
+  const int64_t word = context->fill + gap; /* a branch here would often be mispredicted */
   if (MCX_CORE_RARE(word + words > context->fence))
     return 0;
   mcx_core_proved(0 < word);
