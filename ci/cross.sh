@@ -21,10 +21,22 @@ unpack_cmocka() {
   mv "$scratch/root" "$root"
 }
 
+# gcc's -Wclobbered depends on the registers and on the level, and Bazel builds at -O2 alone.
+try_blocks_are_quiet() {
+  local level source
+  for level in -Og -O1 -O2 -O3 -Os; do
+    for source in tests/misuse/chunks.c tests/postgres/exhaustion.c tests/postgres/warnings.c; do
+      "${compiler[@]}" "$level" -Werror=clobbered -Iinclude -I. -idirafter /usr/include \
+        -c "$source" -o /dev/null
+    done
+  done
+}
+
 case ${1:-} in
   aarch64)
     need_bazel qemu-user libcmocka-dev gcc-aarch64-linux-gnu libc6-dev-arm64-cross lld
     architecture=arm64
+    compiler=(aarch64-linux-gnu-gcc)
     # Some arm64 kernels have 64 KiB pages, and nothing else tests a size other than 4 KiB.
     # With -p, qemu's default processor raises false faults in thread-local storage.
     emulator="qemu-aarch64 -p 65536 -cpu cortex-a72 -L /usr/aarch64-linux-gnu"
@@ -36,10 +48,14 @@ case ${1:-} in
     architecture=i386
     emulator=qemu-i386
     # The kernel's headers serve both word sizes, but Debian files them under x86-64.
-    flags=(--copt=-m32 --linkopt=-m32 --copt=-idirafter/usr/include/x86_64-linux-gnu)
+    headers=-idirafter/usr/include/x86_64-linux-gnu
+    compiler=(gcc -m32 "$headers")
+    flags=(--copt=-m32 --linkopt=-m32 --copt="$headers")
     ;;
   *) die "usage: ci/cross.sh aarch64|i386 [TARGET...]" ;;
 esac
+
+check "the inline paths compile quietly around PG_TRY" try_blocks_are_quiet
 
 root=${XDG_CACHE_HOME:-$HOME/.cache}/memctx/cmocka-$architecture
 unpack_cmocka "$root" "$architecture"

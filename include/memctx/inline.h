@@ -73,9 +73,20 @@ MCX_CORE_INLINE bool mcx_is_quiet_leaf(const struct mcx_core *core, int32_t slot
                       (node->client[MCX_CLIENT_FLAGS] & flags)) == 0);
 }
 
+/*
+ * The ways into the core from a user's function. On a 32-bit target gcc sets a 64-bit local in two
+ * halves, and its -Wextra then calls it clobbered in callers that use setjmp. No pragma here
+ * reaches that warning, so there they stay calls.
+ */
+#if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__) && UINTPTR_MAX <= 0xffffffff
+#define MCX_FAST_PATH static __attribute__((noinline, unused))
+#else
+#define MCX_FAST_PATH MCX_CORE_INLINE
+#endif
+
 /* Each mcx_try_ call does the common case, or declines with no effect and no error. */
 
-MCX_CORE_INLINE bool mcx_try_live(mcx_heap *heap, mcx_context context)
+MCX_FAST_PATH bool mcx_try_live(mcx_heap *heap, mcx_context context)
 {
   const struct mcx_core *const core = &mcx_front(heap)->core;
   int32_t slot = 0;
@@ -100,14 +111,14 @@ MCX_CORE_INLINE void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t 
   return core->arena + word;
 }
 
-MCX_CORE_INLINE bool mcx_try_free(mcx_heap *heap, void *chunk)
+MCX_FAST_PATH bool mcx_try_free(mcx_heap *heap, void *chunk)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
   const int64_t word = mcx_word_at(core, chunk);
   return mcx_core_try_free(core, word) || mcx_core_try_spend(core, word);
 }
 
-MCX_CORE_INLINE bool mcx_try_reset(mcx_heap *heap, mcx_context context)
+MCX_FAST_PATH bool mcx_try_reset(mcx_heap *heap, mcx_context context)
 {
   const struct mcx_core *const core = &mcx_front(heap)->core;
   int32_t slot = 0;
@@ -115,10 +126,15 @@ MCX_CORE_INLINE bool mcx_try_reset(mcx_heap *heap, mcx_context context)
          mcx_is_quiet_leaf(core, slot, MCX_FLAG_IDENT) && mcx_core_is_pristine(core, slot);
 }
 
-static inline void *mcx_alloc(mcx_heap *heap, mcx_context context, size_t size)
+MCX_FAST_PATH void *mcx_alloc_fast(mcx_heap *heap, mcx_context context, size_t size)
 {
   void *const chunk = mcx_try_alloc(heap, context, size);
   return MCX_USUALLY(chunk != NULL) ? chunk : mcx_alloc_slow(heap, context, size);
+}
+
+static inline void *mcx_alloc(mcx_heap *heap, mcx_context context, size_t size)
+{
+  return mcx_alloc_fast(heap, context, size);
 }
 
 static inline mcx_status mcx_free(mcx_heap *heap, void *chunk)

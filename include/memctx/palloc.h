@@ -50,8 +50,8 @@ MCX_EXPORT void mcx_pg_free(void *chunk, const char *function);
 MCX_PG_NORETURN MCX_EXPORT void mcx_pg_raise_overflow(Size left, char operation, Size right,
                                                       const char *function);
 
-MCX_CORE_INLINE MCX_MUST_USE MCX_SIZED_BY(2) void *mcx_pg_alloc(MemoryContext context, Size size,
-                                                                int flags, const char *function)
+MCX_FAST_PATH MCX_MUST_USE MCX_SIZED_BY(2) void *mcx_pg_alloc(MemoryContext context, Size size,
+                                                              int flags, const char *function)
 {
   void *chunk = mcx_try_alloc(mcx_pg_thread.heap, context, size);
   if (MCX_USUALLY(chunk != NULL))

@@ -31,8 +31,28 @@ TEST(chunks_are_kept_across_a_try_block)
   assert_string_equal(copy_by_way_of_scratch("kept apart", opaque(4)), "kept");
 }
 
+TEST(explicit_chunks_are_kept_across_a_try_block)
+{
+  char *const text = mcx_alloc(MemoryContextHeap(), TopMemoryContext, opaque(5));
+
+  PG_TRY();
+  {
+    memcpy(text, "kept", 5);
+    ignore(text);
+  }
+  PG_FINALLY();
+  {
+    ignore(mcx_alloc(MemoryContextHeap(), TopMemoryContext, opaque(5)));
+  }
+  PG_END_TRY();
+  assert_string_equal(text, "kept");
+}
+
 int run_warning_tests(void)
 {
-  const struct CMUnitTest warnings[] = {WITH_HEAP(chunks_are_kept_across_a_try_block)};
+  const struct CMUnitTest warnings[] = {
+      WITH_HEAP(chunks_are_kept_across_a_try_block),
+      WITH_HEAP(explicit_chunks_are_kept_across_a_try_block),
+  };
   return cmocka_run_group_tests(warnings, NULL, NULL);
 }
