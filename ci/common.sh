@@ -74,7 +74,7 @@ run_tests() {
   local events status=0
   events=$(mktemp)
   bazel test --keep_going --build_event_json_file="$events" "$@" || status=$?
-  python3 ci/count_tests.py "$events" "$status" "${script_results[@]}" || status=1
+  python3 ci/checks/count_tests.py "$events" "$status" "${script_results[@]}" || status=1
   rm -f "$events"
   return "$status"
 }

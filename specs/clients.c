@@ -10,33 +10,33 @@
     assigns ARENA(h);
     ensures WellFormed(h);
 */
-void scribble(struct mcx_core *h, int64_t word, uint64_t value)
+void scribble(struct mcx_core *h, int64_t unit, uint64_t value)
 {
-  if (0 <= word && word < h->word_count)
-    h->arena[word] = value;
+  if (0 <= unit && unit < h->unit_count)
+    h->arena[unit] = value;
 }
 
 /* A program that writes only into its live chunks never damages a freelist. */
-/*@ requires WellFormed(h) && LiveChunk(chunk) && chunk <= word < end_of[chunk];
-    assigns h->arena[word];
-    ensures WellFormed(h) && h->arena[word] == value;
+/*@ requires WellFormed(h) && LiveChunk(chunk) && chunk <= unit < end_of[chunk];
+    assigns h->arena[unit];
+    ensures WellFormed(h) && h->arena[unit] == value;
     ensures Intact{Pre}(h) ==> Intact(h);
 */
-void write_into_live_chunk(struct mcx_core *h, int64_t word,
+void write_into_live_chunk(struct mcx_core *h, int64_t unit,
                            uint64_t value) /*@ ghost (int64_t chunk) */
 {
-  //@ assert 0 < word < 128 * page_count && freelists.of[word] == 0;
-  h->arena[word] = value;
+  //@ assert 0 < unit < 128 * page_count && freelists.of[unit] == 0;
+  h->arena[unit] = value;
 }
 
 /*@ requires WellFormed(h);
     assigns CHUNK_STATE(h);
 */
 void two_allocations_never_overlap(struct mcx_core *h, int32_t slot, uint64_t size, int32_t other,
-                                   uint64_t other_size, int64_t word, uint64_t value)
+                                   uint64_t other_size, int64_t unit, uint64_t value)
 {
   const int64_t a = mcx_core_alloc(h, slot, size);
-  scribble(h, word, value);
+  scribble(h, unit, value);
   const int64_t b = mcx_core_alloc(h, other, other_size);
   if (a > 0 && b > 0) {
     //@ assert LiveChunk(a) && size <= BytesOf(a) && a != b;
@@ -49,20 +49,20 @@ void two_allocations_never_overlap(struct mcx_core *h, int32_t slot, uint64_t si
     assigns CHUNK_STATE(h);
     ensures claim: \result == MCX_CORE_NOT_CHUNK;
 */
-int a_second_free_is_refused(struct mcx_core *h, int64_t chunk, int64_t word, uint64_t value)
+int a_second_free_is_refused(struct mcx_core *h, int64_t chunk, int64_t unit, uint64_t value)
 {
   mcx_core_free(h, chunk);
-  scribble(h, word, value);
+  scribble(h, unit, value);
   return mcx_core_free(h, chunk);
 }
 
-/*@ requires WellFormed(h) && LiveChunk(chunk) && chunk < word < end_of[chunk];
+/*@ requires WellFormed(h) && LiveChunk(chunk) && chunk < unit < end_of[chunk];
     assigns CHUNK_STATE(h);
     ensures claim: \result == MCX_CORE_NOT_CHUNK;
 */
-int an_interior_pointer_is_refused(struct mcx_core *h, int64_t word) /*@ ghost (int64_t chunk) */
+int an_interior_pointer_is_refused(struct mcx_core *h, int64_t unit) /*@ ghost (int64_t chunk) */
 {
-  return mcx_core_free(h, word);
+  return mcx_core_free(h, unit);
 }
 
 /*@
@@ -75,10 +75,10 @@ int an_interior_pointer_is_refused(struct mcx_core *h, int64_t word) /*@ ghost (
   predicate Outside(integer root, integer c) =
     RegionClosed && in_region[root] != 0 && Index(c) && in_region[c] == 0;
 
-  // The watched chunk is live, in the same context, with the same value in the watched word.
+  // The watched chunk is live, in the same context, with the same value in the watched unit.
   predicate WatchedKept{Old, New}(struct mcx_core *h) =
     Watching{New} && \at(holder_of[watched_chunk], New) == \at(holder_of[watched_chunk], Old) &&
-    \at(h->arena[watched_word], New) == \at(h->arena[watched_word], Old);
+    \at(h->arena[watched_unit], New) == \at(h->arena[watched_unit], Old);
 */
 
 #define DELETE_STATE(h)                                                                            \
@@ -107,7 +107,7 @@ void delete_children(struct mcx_core *h, int32_t root)
     const int32_t leaf = mcx_core_first_leaf(h, root);
     if (leaf == root)
       return;
-    //@ assert Watching ==> 0 <= watched_word < 128 * page_capacity;
+    //@ assert Watching ==> 0 <= watched_unit < 128 * page_capacity;
     mcx_core_delete(h, leaf);
     //@ assert Parent(leaf) == 0;
   }
@@ -137,7 +137,7 @@ int32_t deleting_kills_a_grandchilds_handle(struct mcx_core *h, int32_t root, in
 void a_reset_spares_other_subtrees(struct mcx_core *h, int32_t root)
 {
   delete_children(h, root);
-  //@ assert holder_of[watched_chunk] != root && 0 <= watched_word < 128 * page_capacity;
+  //@ assert holder_of[watched_chunk] != root && 0 <= watched_unit < 128 * page_capacity;
   mcx_core_clear(h, root);
 }
 

@@ -149,7 +149,7 @@ static uint64_t link_to(uintptr_t address)
   struct heap_view heap;
   view(&heap);
   const uint64_t word =
-      MCX_PAGE_WORDS + (uint64_t)(((intptr_t)(address - (uintptr_t)heap.arena)) / MCX_WORD_BYTES);
+      MCX_PAGE_UNITS + (uint64_t)(((intptr_t)(address - (uintptr_t)heap.arena)) / MCX_UNIT_BYTES);
   return (address == 0 ? 0 : word) + MCX_LINK_BIAS;
 }
 

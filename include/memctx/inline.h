@@ -25,7 +25,7 @@ struct mcx_heap_front {
 MCX_EXPORT extern struct mcx_heap_front mcx_no_heap;
 #define MCX_NO_HEAP ((mcx_heap *)(void *)&mcx_no_heap)
 
-/* The uses of a context's two `client` words. */
+/* The uses of a context's two `client` fields. */
 enum { MCX_CLIENT_CALLBACKS, MCX_CLIENT_FLAGS };
 
 /* The one flag that the inline paths read: the context has an ident, which a reset may clear. */
@@ -50,7 +50,7 @@ MCX_CORE_INLINE int64_t mcx_handle_bits(mcx_context context)
 }
 
 /* The rotation turns a misaligned pointer into a huge index, so one bounds check refuses both. */
-MCX_CORE_INLINE int64_t mcx_word_at(const struct mcx_core *core, const void *pointer)
+MCX_CORE_INLINE int64_t mcx_unit_at(const struct mcx_core *core, const void *pointer)
 {
   const uint64_t offset = (uintptr_t)pointer - (uintptr_t)core->arena;
   return (int64_t)(offset >> 3 | offset << 61);
@@ -100,22 +100,22 @@ MCX_CORE_INLINE void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t 
   const int64_t slot = mcx_core_slot_in(mcx_handle_bits(context));
   if (!mcx_core_slot_has(core, core->gate.alloc_slots, slot, mcx_handle_bits(context)))
     return NULL;
-  const int64_t word = mcx_core_try_alloc(core, slot, size);
-  if (MCX_RARELY(word == 0))
+  const int64_t unit = mcx_core_try_alloc(core, slot, size);
+  if (MCX_RARELY(unit == 0))
     return NULL;
 #if defined(__GNUC__) && !defined(__clang__)
   /* GCC would otherwise make the caller test it again. */
-  MCX_CORE_ASSUME((uintptr_t)(core->arena + word) != 0);
+  MCX_CORE_ASSUME((uintptr_t)(core->arena + unit) != 0);
 #endif
   /* In a named variable, gcc's -Wextra would call it clobbered in callers that use setjmp. */
-  return core->arena + word;
+  return core->arena + unit;
 }
 
 MCX_FAST_PATH bool mcx_try_free(mcx_heap *heap, void *chunk)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
-  const int64_t word = mcx_word_at(core, chunk);
-  return mcx_core_try_free(core, word) || mcx_core_try_spend(core, word);
+  const int64_t unit = mcx_unit_at(core, chunk);
+  return mcx_core_try_free(core, unit) || mcx_core_try_spend(core, unit);
 }
 
 MCX_FAST_PATH bool mcx_try_reset(mcx_heap *heap, mcx_context context)

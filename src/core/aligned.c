@@ -5,35 +5,35 @@
 
 #define MAX_ALIGNED_CLASS_BYTES 512
 
-/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && RoomAsked(words);
+/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && RoomAsked(units);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
-    ensures RoomMade{Pre, Post}(h, slot, words, \result);
+    ensures RoomMade{Pre, Post}(h, slot, units, \result);
 */
-static int make_room(struct mcx_core *h, int32_t slot, int64_t words)
+static int make_room(struct mcx_core *h, int32_t slot, int64_t units)
 {
   //@ assert Slot(slot) && h->contexts[slot].kind == kind_of[slot];
   if (h->contexts[slot].kind == MCX_CORE_SET)
-    return mcx_current_room(h, slot) >= words ? MCX_CORE_OK : mcx_set_grow(h, slot, words);
+    return mcx_current_room(h, slot) >= units ? MCX_CORE_OK : mcx_set_grow(h, slot, units);
   if (h->contexts[slot].kind == MCX_CORE_GENERATION)
-    return mcx_generation_make_room(h, slot, words);
-  return mcx_bump_make_room(h, slot, words);
+    return mcx_generation_make_room(h, slot, units);
+  return mcx_bump_make_room(h, slot, units);
 }
 
-/* Skips ahead in the current block to a word that has both alignments, and carves there. */
+/* Skips ahead in the current block to a unit that has both alignments, and carves there. */
 /*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB;
-    requires 0 < words <= 0x10000002 && Even(words) && Alignment(alignment) && Alignment(natural);
+    requires 0 < units <= 0x10000002 && Even(units) && Alignment(alignment) && Alignment(natural);
     requires mark == 0 || MCX_MARK_LIVE_SET <= mark < MCX_MARK_LIVE_SOLE;
-    requires MarkFits(mark, words, kind_of[slot], chunk_limit_of[slot]);
+    requires MarkFits(mark, units, kind_of[slot], chunk_limit_of[slot]);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
-    ensures Allocated{Pre, Post}(h, slot, 8 * words, \result);
+    ensures Allocated{Pre, Post}(h, slot, 8 * units, \result);
     ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
 */
-static int64_t carve_aligned(struct mcx_core *h, int32_t slot, int64_t words, int mark,
+static int64_t carve_aligned(struct mcx_core *h, int32_t slot, int64_t units, int mark,
                              uint32_t natural, uint32_t alignment, uint32_t origin)
 {
-  const int status = make_room(h, slot, words + (natural + alignment - 32) / MCX_WORD_BYTES);
+  const int status = make_room(h, slot, units + (natural + alignment - 32) / MCX_UNIT_BYTES);
   if (status != MCX_CORE_OK)
     return status;
   const int32_t block = mcx_current_block(h, slot);
@@ -41,11 +41,11 @@ static int64_t carve_aligned(struct mcx_core *h, int32_t slot, int64_t words, in
   //@ assert 0 < fill_of[block] <= fence_of[block] <= EndOfRun(block) <= SPAN;
   const int64_t fill = h->contexts[slot].fence - mcx_current_room(h, slot);
   //@ assert fill_of[block] <= fill && Even(fill);
-  const int64_t word = mcx_aligned_from(mcx_aligned_from(fill, natural, origin), alignment, origin);
-  //@ assert word + words <= fence_of[block];
-  h->notes[block].live += mark >= MCX_MARK_LIVE_CUT; /* only a Generation counts its chunks */
-  mcx_core_place(h, slot, block, word, words, mark);
-  return word;
+  const int64_t unit = mcx_aligned_from(mcx_aligned_from(fill, natural, origin), alignment, origin);
+  //@ assert unit + units <= fence_of[block];
+  h->run_hints[block].live += mark >= MCX_MARK_LIVE_CUT; /* only a Generation counts its chunks */
+  mcx_core_place(h, slot, block, unit, units, mark);
+  return unit;
 }
 
 /*
@@ -64,14 +64,14 @@ static int64_t alloc_in_aligned_class(struct mcx_core *h, int32_t slot, uint64_t
 {
   const uint64_t bytes = size > alignment ? size : alignment;
   const int k = MCX_PLAIN_CLASSES + (bytes > 32) + (bytes > 64) + (bytes > 128) + (bytes > 256);
-  //@ assert Slot(slot) && MCX_PLAIN_CLASSES <= k < MCX_CLASSES && size <= 8 * ClassWords(k);
+  //@ assert Slot(slot) && MCX_PLAIN_CLASSES <= k < MCX_CLASSES && size <= 8 * ClassUnits(k);
   const uint64_t head = *mcx_core_class_head(h, slot, k);
   /* A head outside the arena is left to mcx_core_reuse to report. */
-  if (head != 0 && (head >= (uint64_t)h->word_count ||
+  if (head != 0 && (head >= (uint64_t)h->unit_count ||
                     mcx_aligned_from((int64_t)(head / 2 * 2), alignment, origin) == (int64_t)head))
     return mcx_core_reuse(h, slot, k);
-  const int64_t words = mcx_core_class_words(k);
-  return carve_aligned(h, slot, words, MCX_MARK_LIVE_SET + k, (uint32_t)words * MCX_WORD_BYTES,
+  const int64_t units = mcx_core_class_units(k);
+  return carve_aligned(h, slot, units, MCX_MARK_LIVE_SET + k, (uint32_t)units * MCX_UNIT_BYTES,
                        alignment, origin);
 }
 
@@ -94,6 +94,6 @@ int64_t mcx_core_alloc_aligned(struct mcx_core *h, int32_t slot, uint64_t size, 
     return alloc_in_aligned_class(h, slot, size, (uint32_t)alignment, origin);
   const int mark = kind == MCX_CORE_BUMP
                        ? MCX_MARK_NONE
-                       : MCX_MARK_LIVE_CUT + mcx_alignment_tag((uint32_t)alignment);
-  return carve_aligned(h, slot, mcx_core_words_for(size), mark, 16, (uint32_t)alignment, origin);
+                       : MCX_MARK_LIVE_CUT + mcx_alignment_bits((uint32_t)alignment);
+  return carve_aligned(h, slot, mcx_core_units_for(size), mark, 16, (uint32_t)alignment, origin);
 }

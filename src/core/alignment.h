@@ -19,15 +19,15 @@ MCX_CORE_INLINE int64_t mcx_round_up(int64_t value, int64_t step)
   return rounded;
 }
 
-/* The first word from `word` on that has the alignment. */
-/*@ requires 0 <= word <= SPAN + MCX_MAX_ALIGNMENT && Even(word) && Alignment(alignment);
+/* The first unit from `unit` on that has the alignment. */
+/*@ requires 0 <= unit <= SPAN + MCX_MAX_ALIGNMENT && Even(unit) && Alignment(alignment);
     assigns \nothing;
-    ensures word <= \result && 8 * (\result - word) <= alignment - 16;
+    ensures unit <= \result && 8 * (\result - unit) <= alignment - 16;
     ensures Even(\result) && AlignedTo(\result, origin, alignment);
 */
-MCX_CORE_INLINE int64_t mcx_aligned_from(int64_t word, uint32_t alignment, uint32_t origin)
+MCX_CORE_INLINE int64_t mcx_aligned_from(int64_t unit, uint32_t alignment, uint32_t origin)
 {
-  return 2 * (mcx_round_up(origin + word / 2, alignment / 16) - origin);
+  return 2 * (mcx_round_up(origin + unit / 2, alignment / 16) - origin);
 }
 
 /* What a mark remembers of an alignment, so that a resize can keep it. */
@@ -35,7 +35,7 @@ MCX_CORE_INLINE int64_t mcx_aligned_from(int64_t word, uint32_t alignment, uint3
     assigns \nothing;
     ensures 0 <= \result < 32;
 */
-MCX_CORE_INLINE int mcx_alignment_tag(uint32_t alignment)
+MCX_CORE_INLINE int mcx_alignment_bits(uint32_t alignment)
 {
   return alignment > 16 ? (int)mcx_highest_bit(alignment) : 0;
 }

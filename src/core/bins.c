@@ -13,7 +13,7 @@ int32_t mcx_bins_search(const struct mcx_core *h, int32_t pages)
   for (int64_t steps = h->page_count; run != 0 && steps > 0; steps--) {
     if (mcx_free_pages_at(h, run) >= pages)
       return run;
-    run = mcx_hinted_page(h, h->notes[run].next);
+    run = mcx_hinted_page(h, h->run_hints[run].next);
   }
   return 0;
 }
@@ -32,7 +32,7 @@ static int32_t next_dirty(const struct mcx_core *h, int32_t run, uint32_t bin)
   for (int64_t steps = h->page_count + MCX_BINS; bin > 0 && steps > 0; steps--) {
     if (dirty_pages(h, run) != 0)
       return run;
-    run = mcx_hinted_page(h, run != 0 ? h->notes[run].next : h->hint.bins[--bin]);
+    run = mcx_hinted_page(h, run != 0 ? h->run_hints[run].next : h->hint.bins[--bin]);
   }
   return 0;
 }
@@ -48,15 +48,16 @@ struct mcx_core_range mcx_core_take_idle(struct mcx_core *h, uint32_t most)
     run = next_dirty(h, 0, MCX_BINS - 1);
 
   const int64_t end = (int64_t)run + mcx_free_pages_at(h, run);
-  const int64_t to = h->notes[run].dirty_to;
-  const int64_t from = to - most > h->notes[run].dirty_from ? to - most : h->notes[run].dirty_from;
+  const int64_t to = h->run_hints[run].dirty_to;
+  const int64_t from =
+      to - most > h->run_hints[run].dirty_from ? to - most : h->run_hints[run].dirty_from;
   if (from >= to || from < run || to > end)
     return (struct mcx_core_range){0, 0, 0};
   //@ assert FreeRun(run) && end <= page_count;
   h->hint.idle_run = (uint32_t)run;
   h->hint.dirty_pages -= (uint32_t)(to - from);
-  const bool clean = from == h->notes[run].dirty_from;
-  h->notes[run].dirty_from = clean ? UINT32_MAX : h->notes[run].dirty_from;
-  h->notes[run].dirty_to = clean ? 0 : (uint32_t)from;
+  const bool clean = from == h->run_hints[run].dirty_from;
+  h->run_hints[run].dirty_from = clean ? UINT32_MAX : h->run_hints[run].dirty_from;
+  h->run_hints[run].dirty_to = clean ? 0 : (uint32_t)from;
   return (struct mcx_core_range){run, (int32_t)from, (int32_t)to};
 }

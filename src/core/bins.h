@@ -81,12 +81,12 @@ MCX_CORE_INLINE int32_t mcx_bins_find(const struct mcx_core *h, int32_t pages)
 */
 MCX_CORE_INLINE uint32_t dirty_pages(const struct mcx_core *h, int32_t run)
 {
-  const uint32_t from = h->notes[run].dirty_from, to = h->notes[run].dirty_to;
+  const uint32_t from = h->run_hints[run].dirty_from, to = h->run_hints[run].dirty_to;
   return from < to ? to - from : 0;
 }
 
 /*@ requires Mirror(h) && RunsInside && Run(run);
-    assigns h->hint, NOTES(h);
+    assigns h->hint, RUN_HINTS(h);
 */
 MCX_CORE_INLINE void mcx_bins_insert(struct mcx_core *h, int32_t run, struct mcx_dirt dirt)
 {
@@ -98,13 +98,13 @@ MCX_CORE_INLINE void mcx_bins_insert(struct mcx_core *h, int32_t run, struct mcx
     dirt.from = (uint32_t)run;
   if (dirt.from >= dirt.to)
     dirt = MCX_CLEAN;
-  h->notes[run].dirty_from = dirt.from;
-  h->notes[run].dirty_to = dirt.to;
+  h->run_hints[run].dirty_from = dirt.from;
+  h->run_hints[run].dirty_to = dirt.to;
   h->hint.dirty_pages += dirty_pages(h, run);
 }
 
 /*@ requires Mirror(h) && RunsInside && Run(run);
-    assigns h->hint, NOTES(h);
+    assigns h->hint, RUN_HINTS(h);
 */
 MCX_CORE_INLINE struct mcx_dirt mcx_bins_remove(struct mcx_core *h, int32_t run)
 {
@@ -114,7 +114,7 @@ MCX_CORE_INLINE struct mcx_dirt mcx_bins_remove(struct mcx_core *h, int32_t run)
   if (h->hint.bins[bin] == 0)
     h->hint.stocked[bin / 32] &= ~(1U << (bin % 32));
   h->hint.dirty_pages -= dirty_pages(h, run);
-  return (struct mcx_dirt){h->notes[run].dirty_from, h->notes[run].dirty_to};
+  return (struct mcx_dirt){h->run_hints[run].dirty_from, h->run_hints[run].dirty_to};
 }
 
 #endif

@@ -6,16 +6,16 @@
 #include "src/core/rewind.h"
 
 /*@ requires Mirror(h) && 0 <= page < page_count;
-    assigns STAMPS(h), stamped_block[page], stamped_owner[page];
+    assigns TAGS(h), tagged_block[page], tagged_owner[page];
     ensures Mirror(h);
-    ensures stamped_block[page] == block && stamped_owner[page] == owner;
+    ensures tagged_block[page] == block && tagged_owner[page] == owner;
 */
-MCX_CORE_INLINE void stamp_page(struct mcx_core *h, int32_t page, int32_t block, int32_t owner)
+MCX_CORE_INLINE void tag_page(struct mcx_core *h, int32_t page, int32_t block, int32_t owner)
 {
-  h->stamps[page].block = block;
-  h->stamps[page].owner = owner;
-  //@ ghost stamped_block[page] = block;
-  //@ ghost stamped_owner[page] = owner;
+  h->tags[page].block = block;
+  h->tags[page].owner = owner;
+  //@ ghost tagged_block[page] = block;
+  //@ ghost tagged_owner[page] = owner;
   //@ assert Mirror(h);
 }
 
@@ -26,20 +26,20 @@ void mcx_block_open(struct mcx_core *h, int32_t block, int64_t fence)
   //@ assert owner == Owner(block);
   /*@ loop invariant block <= page <= end && Mirror(h);
       loop invariant \forall integer p; Index(p) ==>
-        stamped_block[p] == (block <= p < page ? block : \at(stamped_block[p], Pre)) &&
-        stamped_owner[p] == (block <= p < page ? owner : \at(stamped_owner[p], Pre));
-      loop assigns page, STAMP_STATE(h);
+        tagged_block[p] == (block <= p < page ? block : \at(tagged_block[p], Pre)) &&
+        tagged_owner[p] == (block <= p < page ? owner : \at(tagged_owner[p], Pre));
+      loop assigns page, TAG_STATE(h);
       loop variant end - page;
   */
   for (int32_t page = block; page < end; page++)
-    stamp_page(h, page, block, owner);
+    tag_page(h, page, block, owner);
   h->runs[block].fence = fence;
   //@ ghost fence_of[block] = fence;
   //@ assert Mirror(h);
   //@ assert BlocksBounded;
   /*@ assert others: \forall integer b; Block(b) && b != block ==>
         end <= b || fence_of[b] <= 128 * block; */
-  //@ assert Stamped;
+  //@ assert Tagged;
   //@ assert Placed;
   //@ assert Marked;
 }
@@ -48,7 +48,7 @@ void mcx_block_open_all(struct mcx_core *h, int32_t block)
 {
   //@ assert 0 < block < block + pages_in[block] <= page_count;
   //@ assert h->runs[block].pages == pages_in[block];
-  mcx_block_open(h, block, mcx_core_first_word(block + h->runs[block].pages));
+  mcx_block_open(h, block, mcx_core_first_unit(block + h->runs[block].pages));
 }
 
 void mcx_block_wipe(struct mcx_core *h, int32_t block) /*@ ghost (int64_t unlisted) */
@@ -80,18 +80,18 @@ static int32_t doubled_until(int32_t pages, int32_t need)
   return pages;
 }
 
-MCX_CORE_FLAT int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t words)
+MCX_CORE_FLAT int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t units)
 {
   //@ assert Slot(slot) && keeper_of[slot] != 0 && Owner(current_of[slot]) == slot;
-  const uint32_t next = h->policies[slot].next_pages, most = h->policies[slot].max_pages;
-  const int32_t need = mcx_pages_for(words);
+  const uint32_t next = h->slot_hints[slot].next_pages, most = h->slot_hints[slot].max_pages;
+  const int32_t need = mcx_pages_for(units);
   int32_t want = (int32_t)((next - 1) % MCX_MAX_PAGES) + 1; /* a hint, so forced into range */
   if (want < need)
     want = doubled_until(h->contexts[slot].kind == MCX_CORE_SET ? want : 1, need);
   const int32_t block = mcx_pages_add_block(h, slot, need, want);
   if (block < 0)
     return block;
-  h->policies[slot].next_pages = 2 * next < most ? 2 * next : most;
+  h->slot_hints[slot].next_pages = 2 * next < most ? 2 * next : most;
   mcx_block_open_all(h, block);
   mcx_block_make_current(h, slot, block);
   return MCX_CORE_OK;
@@ -104,14 +104,14 @@ MCX_CORE_FLAT int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t words
 */
 static uint8_t highest_mark(const struct mcx_core *h, int32_t page)
 {
-  const int64_t start = mcx_core_first_word(page);
+  const int64_t start = mcx_core_first_unit(page);
   uint8_t highest = MCX_MARK_NONE;
-  /*@ loop invariant 0 <= i <= MCX_PAGE_WORDS;
+  /*@ loop invariant 0 <= i <= MCX_PAGE_UNITS;
       loop invariant \forall integer w; start <= w < start + i ==> mark_at[w] <= highest;
       loop assigns i, highest;
-      loop variant MCX_PAGE_WORDS - i;
+      loop variant MCX_PAGE_UNITS - i;
   */
-  for (int64_t i = 0; i < MCX_PAGE_WORDS; i++) {
+  for (int64_t i = 0; i < MCX_PAGE_UNITS; i++) {
     const uint8_t mark = h->marks[start + i];
     //@ assert mark == mark_at[start + i];
     highest = mark > highest ? mark : highest;
@@ -170,7 +170,7 @@ MCX_CORE_FLAT void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep
   if (!is_idle(h, block))
     return;
   //@ assert none_live: \forall integer w; home_of[w] == block ==> !LiveChunk(w);
-  //@ assert Watching ==> 0 <= watched_word < 128 * page_capacity;
+  //@ assert Watching ==> 0 <= watched_unit < 128 * page_capacity;
   mcx_block_wipe(h, block) /*@ ghost (0) */;
   //@ assert WellFormed(h);
   //@ assert SameLiveBut{Pre, Here}(0);

@@ -4,10 +4,10 @@
 
 #include "memctx/core/core.h"
 
-/* Lets chunks start in an empty block, up to word `fence`. O(pages below the fence). */
+/* Lets chunks start in an empty block, up to unit `fence`. O(pages below the fence). */
 /*@ requires Sound(h) && Block(block) && fill_of[block] == 128 * block;
     requires !IsCurrent(block) && 128 * block <= fence <= EndOfRun(block);
-    assigns RUNS(h), STAMP_STATE(h), fence_of[block];
+    assigns RUNS(h), TAG_STATE(h), fence_of[block];
     ensures Sound(h);
     ensures fence_of[block] == fence;
 */
@@ -27,24 +27,24 @@ void mcx_block_wipe(struct mcx_core *h, int32_t block) /*@ ghost (int64_t unlist
 
 /* Opens the whole of an empty block. */
 /*@ requires WellFormed(h) && Block(block) && !IsCurrent(block) && fill_of[block] == 128 * block;
-    assigns RUNS(h), STAMP_STATE(h), fence_of[block];
+    assigns RUNS(h), TAG_STATE(h), fence_of[block];
     ensures WellFormed(h);
     ensures fence_of[block] == EndOfRun(block);
 */
 void mcx_block_open_all(struct mcx_core *h, int32_t block);
 
 /*
- * Makes the next block of the doubling sequence current. If that is too small for `words`, AllocSet
+ * Makes the next block of the doubling sequence current. If that is too small for `units`, AllocSet
  * doubles it further, and the others take the next power of two.
  */
-/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && RoomAsked(words);
-    assigns PAGE_STATE(h), TOTAL_STATE(h), STAMP_STATE(h), current_of[slot];
+/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && RoomAsked(units);
+    assigns PAGE_STATE(h), TOTAL_STATE(h), TAG_STATE(h), current_of[slot];
     ensures WellFormed(h);
-    ensures RoomMade{Pre, Post}(h, slot, words, \result);
+    ensures RoomMade{Pre, Post}(h, slot, units, \result);
     ensures \result == MCX_CORE_OK ==> current_of[slot] != \old(current_of[slot]);
     ensures SameBlocksBut{Pre, Post}(\result == MCX_CORE_OK ? current_of[slot] : 0);
 */
-int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t words);
+int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t units);
 
 /*
  * Rewinds a block that seems to have no live chunk, and frees it unless it is to be kept, the
@@ -59,7 +59,7 @@ int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t words);
 */
 void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep);
 
-/* The words left in the current block, from the next even one. */
+/* The units left in the current block, from the next even one. */
 /*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB;
     assigns \nothing;
     ensures \result == RoomIn(current_of[slot]);
@@ -73,7 +73,7 @@ MCX_CORE_INLINE int64_t mcx_current_room(const struct mcx_core *h, int32_t slot)
   return fence - mcx_core_even_from(fill);
 }
 
-/* No chunk of a block starts at or after this word. */
+/* No chunk of a block starts at or after this unit. */
 /*@ requires Sound(h) && Block(block) && carver == CarverOf(block);
     assigns \nothing;
     ensures \result == (fill_of[block] < fence_of[block] ? fill_of[block] : fence_of[block]);

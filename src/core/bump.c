@@ -5,23 +5,23 @@
 #include "src/core/blocks.h"
 #include "src/core/kinds.h"
 
-int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t words)
+int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t units)
 {
-  if (mcx_current_room(h, slot) >= words)
+  if (mcx_current_room(h, slot) >= units)
     return MCX_CORE_OK;
-  return mcx_block_grow(h, slot, words);
+  return mcx_block_grow(h, slot, units);
 }
 
 int64_t mcx_bump_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
 {
   //@ assert Slot(slot) && chunk_limit_of[slot] == h->contexts[slot].chunk_limit;
-  const int64_t words = mcx_core_words_for(size);
-  const int status = mcx_bump_make_room(h, slot, words);
+  const int64_t units = mcx_core_units_for(size);
+  const int status = mcx_bump_make_room(h, slot, units);
   if (status != MCX_CORE_OK)
     return status;
-  const int64_t word = mcx_core_carve(h, slot, words, MCX_MARK_NONE);
-  //@ assert 0 < word && \let w = word; !\at(LiveChunk(w), Pre);
-  //@ assert SameLiveBut{Pre, Here}(word);
-  //@ assert ContentsKeptBut{Pre, Here}(h, word);
-  return word;
+  const int64_t unit = mcx_core_carve(h, slot, units, MCX_MARK_NONE);
+  //@ assert 0 < unit && \let w = unit; !\at(LiveChunk(w), Pre);
+  //@ assert SameLiveBut{Pre, Here}(unit);
+  //@ assert ContentsKeptBut{Pre, Here}(h, unit);
+  return unit;
 }

@@ -16,27 +16,27 @@ MCX_CORE_INLINE int32_t mcx_hinted_page(const struct mcx_core *h, uint32_t hint)
   return (int32_t)hint;
 }
 
-/* Returns the new head. The notes of page 0 take the writes that belong to no run. */
+/* Returns the new head. The hints of page 0 take the writes that belong to no run. */
 /*@ requires Layout(h) && SameCounts(h) && 0 <= run < page_count;
-    assigns NOTES(h);
+    assigns RUN_HINTS(h);
 */
 MCX_CORE_INLINE uint32_t mcx_chain_push(struct mcx_core *h, uint32_t head, int32_t run)
 {
-  h->notes[mcx_hinted_page(h, head)].prev = (uint32_t)run;
-  h->notes[run].prev = 0;
-  h->notes[run].next = head;
+  h->run_hints[mcx_hinted_page(h, head)].prev = (uint32_t)run;
+  h->run_hints[run].prev = 0;
+  h->run_hints[run].next = head;
   return (uint32_t)run;
 }
 
 /* Returns the new head. */
 /*@ requires Layout(h) && SameCounts(h) && 0 <= run < page_count;
-    assigns NOTES(h);
+    assigns RUN_HINTS(h);
 */
 MCX_CORE_INLINE uint32_t mcx_chain_remove(struct mcx_core *h, uint32_t head, int32_t run)
 {
-  const uint32_t before = h->notes[run].prev, after = h->notes[run].next;
-  h->notes[mcx_hinted_page(h, after)].prev = before;
-  h->notes[mcx_hinted_page(h, before)].next = after;
+  const uint32_t before = h->run_hints[run].prev, after = h->run_hints[run].next;
+  h->run_hints[mcx_hinted_page(h, after)].prev = before;
+  h->run_hints[mcx_hinted_page(h, before)].next = after;
   return before == 0 ? after : head;
 }
 

@@ -19,42 +19,42 @@ int64_t mcx_core_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
   return mcx_bump_alloc(h, slot, size);
 }
 
-int mcx_core_free(struct mcx_core *h, int64_t word)
+int mcx_core_free(struct mcx_core *h, int64_t unit)
 {
-  const int mark = mcx_core_mark(h, word);
+  const int mark = mcx_core_mark(h, unit);
   if (MCX_CORE_RARE(mark < MCX_MARK_LIVE_SET))
     return MCX_CORE_NOT_CHUNK;
   if (mark > MCX_MARK_LIVE_SLOT) {
-    mcx_generation_free(h, word);
+    mcx_generation_free(h, unit);
     return MCX_CORE_OK;
   }
   if (mark == MCX_MARK_LIVE_SLOT) {
-    mcx_slab_free(h, word);
+    mcx_slab_free(h, unit);
     return MCX_CORE_OK;
   }
-  mcx_core_free_classed(h, word, mark);
+  mcx_core_free_classed(h, unit, mark);
   return MCX_CORE_OK;
 }
 
 /* A chunk with no class ends at the next mark, or where its block is filled to. */
-/*@ requires WellFormed(h) && Freeable(word);
+/*@ requires WellFormed(h) && Freeable(unit);
     assigns \nothing;
-    ensures end_of[word] <= \result <= fill_of[home_of[word]] <= SPAN;
-    ensures \forall integer v; Chunk(v) && word < v ==> \result <= v;
+    ensures end_of[unit] <= \result <= fill_of[home_of[unit]] <= SPAN;
+    ensures \forall integer v; Chunk(v) && unit < v ==> \result <= v;
 */
-static int64_t scan_to_end(const struct mcx_core *h, int64_t word)
+static int64_t scan_to_end(const struct mcx_core *h, int64_t unit)
 {
-  //@ assert Chunk(word) && kind_of[holder_of[word]] != MCX_CORE_BUMP;
-  const int32_t block = mcx_core_block_at(h, word), carver = mcx_core_carver(h, block);
+  //@ assert Chunk(unit) && kind_of[holder_of[unit]] != MCX_CORE_BUMP;
+  const int32_t block = mcx_core_block_at(h, unit), carver = mcx_core_carver(h, block);
   const int64_t carved_end = mcx_block_carved_end(h, carver, block);
-  /*@ assert later: \forall integer v; Chunk(v) && word < v ==>
+  /*@ assert later: \forall integer v; Chunk(v) && unit < v ==>
         (home_of[v] == block ? v < carved_end && mark_at[v] != 0 : EndOfRun(block) <= v); */
-  /*@ loop invariant word < next <= carved_end;
-      loop invariant \forall integer v; word < v < next ==> mark_at[v] == 0;
+  /*@ loop invariant unit < next <= carved_end;
+      loop invariant \forall integer v; unit < v < next ==> mark_at[v] == 0;
       loop assigns next;
       loop variant carved_end - next;
   */
-  for (int64_t next = word + 1; next < carved_end; next++) {
+  for (int64_t next = unit + 1; next < carved_end; next++) {
     //@ assert h->marks[next] == mark_at[next];
     if (h->marks[next] != MCX_MARK_NONE)
       return next;
@@ -62,53 +62,53 @@ static int64_t scan_to_end(const struct mcx_core *h, int64_t word)
   return mcx_core_fill(h, carver, block);
 }
 
-int64_t mcx_core_chunk_words(const struct mcx_core *h, int64_t word)
+int64_t mcx_core_chunk_units(const struct mcx_core *h, int64_t unit)
 {
-  const int mark = mcx_core_mark(h, word);
+  const int mark = mcx_core_mark(h, unit);
   if (mark < MCX_MARK_LIVE_SET)
     return MCX_CORE_NOT_CHUNK;
   if (mark < MCX_MARK_LIVE_SLOT)
-    return mcx_core_class_words(mark - MCX_MARK_LIVE_SET);
-  return scan_to_end(h, word) - word;
+    return mcx_core_class_units(mark - MCX_MARK_LIVE_SET);
+  return scan_to_end(h, unit) - unit;
 }
 
 /* A chunk of a shared Generation block may grow into what rounding or a shrink left after it. */
-/*@ requires WellFormed(h) && Index(word) && mark_at[word] > MCX_MARK_LIVE_SLOT;
-    assigns end_of[word];
+/*@ requires WellFormed(h) && Index(unit) && mark_at[unit] > MCX_MARK_LIVE_SLOT;
+    assigns end_of[unit];
     ensures WellFormed(h);
-    ensures \result ? size <= BytesOf(word) : end_of[word] == \old(end_of[word]);
+    ensures \result ? size <= BytesOf(unit) : end_of[unit] == \old(end_of[unit]);
 */
-static bool fits_before_next(const struct mcx_core *h, int64_t word, uint64_t size)
+static bool fits_before_next(const struct mcx_core *h, int64_t unit, uint64_t size)
 {
-  //@ assert Chunk(word) && 0 < word < end_of[word];
-  const int64_t end = scan_to_end(h, word);
-  if (size > (uint64_t)(end - word) * MCX_WORD_BYTES)
+  //@ assert Chunk(unit) && 0 < unit < end_of[unit];
+  const int64_t end = scan_to_end(h, unit);
+  if (size > (uint64_t)(end - unit) * MCX_UNIT_BYTES)
     return false;
-  //@ ghost end_of[word] = end;
+  //@ ghost end_of[unit] = end;
   //@ assert Placed;
   //@ assert ChunksApart;
   //@ assert Marked;
   return true;
 }
 
-int mcx_core_resize(struct mcx_core *h, int64_t word, uint64_t size)
+int mcx_core_resize(struct mcx_core *h, int64_t unit, uint64_t size)
 {
-  const int mark = mcx_core_mark(h, word);
+  const int mark = mcx_core_mark(h, unit);
   if (mark < MCX_MARK_LIVE_SET)
     return MCX_CORE_NOT_CHUNK;
   if (mark < MCX_MARK_LIVE_SLOT) {
-    const int64_t words = mcx_core_class_words(mark - MCX_MARK_LIVE_SET);
-    //@ assert end_of[word] == word + words;
-    if (size <= (uint64_t)words * MCX_WORD_BYTES)
+    const int64_t units = mcx_core_class_units(mark - MCX_MARK_LIVE_SET);
+    //@ assert end_of[unit] == unit + units;
+    if (size <= (uint64_t)units * MCX_UNIT_BYTES)
       return MCX_CORE_OK;
-    return mcx_set_extend(h, word, size) ? MCX_CORE_OK : MCX_CORE_MUST_MOVE;
+    return mcx_set_extend(h, unit, size) ? MCX_CORE_OK : MCX_CORE_MUST_MOVE;
   }
   if (mark == MCX_MARK_LIVE_SLOT) {
-    const int32_t slot_bytes = h->contexts[mcx_core_owner_at(h, word)].chunk_limit;
-    //@ assert 0 < slot_bytes == chunk_limit_of[holder_of[word]] <= BytesOf(word);
+    const int32_t slot_bytes = h->contexts[mcx_core_owner_at(h, unit)].chunk_limit;
+    //@ assert 0 < slot_bytes == chunk_limit_of[holder_of[unit]] <= BytesOf(unit);
     return size == (uint64_t)slot_bytes ? MCX_CORE_OK : MCX_CORE_WRONG_SIZE;
   }
   if (mark < MCX_MARK_LIVE_SOLE)
-    return fits_before_next(h, word, size) ? MCX_CORE_OK : MCX_CORE_MUST_MOVE;
-  return mcx_dedicated_resize(h, word, size);
+    return fits_before_next(h, unit, size) ? MCX_CORE_OK : MCX_CORE_MUST_MOVE;
+  return mcx_dedicated_resize(h, unit, size);
 }

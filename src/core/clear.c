@@ -56,19 +56,19 @@ static void drop_all_but_keeper(struct mcx_core *h, int32_t slot)
 }
 
 /*@ requires Layout(h) && Slot(slot);
-    assigns POLICIES(h);
+    assigns SLOT_HINTS(h);
 */
-static void restart_policy(struct mcx_core *h, int32_t slot)
+static void restart_hints(struct mcx_core *h, int32_t slot)
 {
-  struct mcx_core_policy *const policy = &h->policies[slot];
-  policy->next_pages = policy->init_pages;
-  policy->spare = policy->empty_blocks = policy->stocked = 0;
+  struct mcx_core_slot_hints *const hints = &h->slot_hints[slot];
+  hints->next_pages = hints->init_pages;
+  hints->spare = hints->empty_blocks = hints->stocked = 0;
   /*@ loop invariant 0 <= i <= MCX_SHELVES;
-      loop assigns i, POLICIES(h);
+      loop assigns i, SLOT_HINTS(h);
       loop variant MCX_SHELVES - i;
   */
   for (int i = 0; i < MCX_SHELVES; i++)
-    policy->shelves[i] = 0;
+    hints->shelves[i] = 0;
 }
 
 /* Takes a context back to its keeper, which may still have chunks. */
@@ -110,7 +110,7 @@ MCX_CORE_INLINE void start_clearing(struct mcx_core *h, int32_t slot)
 }
 
 /*@ requires Clearing(h, slot) && OnlyKeeper(slot);
-    assigns MARK_STATE(h), FILLS(h), HEADS(h), NOTES(h), fill_of[..], freelists;
+    assigns MARK_STATE(h), FILLS(h), HEADS(h), RUN_HINTS(h), fill_of[..], freelists;
     ensures Clearing(h, slot);
     ensures OthersKept{Pre, Post}(h, slot) && (Intact{Pre}(h) ==> Intact(h));
     ensures NoChunks(slot) && Filed;
@@ -122,7 +122,7 @@ MCX_CORE_INLINE void wipe_keeper(struct mcx_core *h, int32_t slot)
   const int32_t keeper = h->contexts[slot].keeper;
   //@ assert 0 <= keeper < page_count && Owner(0) == 0;
   if (keeper != 0) {
-    h->notes[keeper].live = 0;
+    h->run_hints[keeper].live = 0;
     wipe(h, keeper) /*@ ghost (slot) */;
   }
   //@ assert NoChunks(slot);
@@ -141,7 +141,7 @@ int mcx_core_clear(struct mcx_core *h, int32_t slot)
     shrink_to_keeper(h, slot);
   //@ assert Clearing(h, slot) && Meters && OnlyKeeper(slot);
   //@ assert OthersKept{Pre, Here}(h, slot);
-  restart_policy(h, slot);
+  restart_hints(h, slot);
   wipe_keeper(h, slot);
   return MCX_CORE_OK;
 }

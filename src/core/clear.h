@@ -7,7 +7,7 @@
 
 /* As mcx_core_clear, for a live context whose only block is its keeper. Else returns false. */
 /*@ requires WellFormed(h);
-    assigns MARK_STATE(h), FILLS(h), HEADS(h), NOTES(h), POLICIES(h), fill_of[..], freelists;
+    assigns MARK_STATE(h), FILLS(h), HEADS(h), RUN_HINTS(h), SLOT_HINTS(h), fill_of[..], freelists;
     ensures WellFormed(h);
     ensures \result ==> Live(slot) && NoChunks(slot) && OnlyKeeper(slot);
     ensures \result ==> fill_of[keeper_of[slot]] == 128 * keeper_of[slot];
@@ -32,8 +32,8 @@ MCX_CORE_INLINE bool mcx_core_try_clear(struct mcx_core *h, int32_t slot)
   //@ assert \forall integer w; Index(w) && home_of[w] == keeper ==> freelists.of[w] == 0;
   /* Only a Generation counts its chunks, and can have grown and be back at one block. */
   if (MCX_CORE_RARE(kind == MCX_CORE_GENERATION)) {
-    h->policies[slot].next_pages = h->policies[slot].init_pages;
-    h->notes[keeper].live = 0;
+    h->slot_hints[slot].next_pages = h->slot_hints[slot].init_pages;
+    h->run_hints[keeper].live = 0;
   }
   //@ assert current_of[slot] == keeper;
   mcx_core_proved(0 < slot);

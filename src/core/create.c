@@ -7,7 +7,7 @@
 /* Gives an unused slot its first block. */
 /*@ requires WellFormed(h) && Slot(slot) && kind_of[slot] == MCX_CORE_UNUSED;
     requires FreeRun(run) && 0 < pages <= pages_in[run];
-    assigns PAGE_STATE(h), STAMP_STATE(h), keeper_of[slot], current_of[slot];
+    assigns PAGE_STATE(h), TAG_STATE(h), keeper_of[slot], current_of[slot];
     ensures Unborn(h, slot);
     ensures keeper_of[slot] != 0 && held.sum[slot] == pages;
 */
@@ -20,7 +20,7 @@ static void give_keeper(struct mcx_core *h, int32_t slot, int32_t run, int32_t p
   //@ assert NoStrayBlocksBut(slot);
   //@ assert Charged;
   //@ assert Keepers;
-  mcx_block_open(h, run, mcx_core_first_word(run + pages));
+  mcx_block_open(h, run, mcx_core_first_unit(run + pages));
   mcx_slot_set_keeper(h, slot, run);
   //@ assert Keepers;
   //@ assert NoStrayBlocksBut(slot);
@@ -42,7 +42,7 @@ static int32_t find_unused(const struct mcx_core *h)
 static void take_unused(struct mcx_core *h, int32_t slot)
 {
   if (h->hint.unused_slot != 0)
-    h->hint.unused_slot = h->policies[slot].next_slot;
+    h->hint.unused_slot = h->slot_hints[slot].next_slot;
   else
     h->hint.slots_used++;
 }
@@ -116,7 +116,7 @@ int32_t mcx_core_create_slab(struct mcx_core *h, int32_t parent, int64_t stamp, 
   if (status != MCX_CORE_OK)
     return status;
   if (block_size > MCX_MAX_BLOCK_BYTES || chunk_size > block_size ||
-      (uint64_t)mcx_core_words_for(chunk_size) * MCX_WORD_BYTES > block_size)
+      (uint64_t)mcx_core_units_for(chunk_size) * MCX_UNIT_BYTES > block_size)
     return MCX_CORE_BAD_ARGUMENT;
   const int32_t slot = find_unused(h);
   if (slot == 0)
@@ -128,6 +128,6 @@ int32_t mcx_core_create_slab(struct mcx_core *h, int32_t parent, int64_t stamp, 
   set_growth(h, slot, pages_for_bytes(block_size), pages_for_bytes(block_size));
   mcx_meters_room(h, mcx_meter_at(h, parent));
   establish(h, slot, parent, stamp, MCX_CORE_SLAB,
-            chunk_size < MCX_WORD_BYTES ? MCX_WORD_BYTES : (int32_t)chunk_size, 0);
+            chunk_size < MCX_UNIT_BYTES ? MCX_UNIT_BYTES : (int32_t)chunk_size, 0);
   return slot;
 }

@@ -85,19 +85,19 @@ MCX_CORE_INLINE int32_t take_cached(struct mcx_core *h, int32_t meter, int32_t p
   //@ ghost ledger_sole_entry(held, keeper, slot);
   if (h->contexts[slot].held != pages || mcx_meters_room(h, meter) < pages)
     return 0;
-  h->hint.cached_slot[cache] = h->policies[slot].next_slot;
+  h->hint.cached_slot[cache] = h->slot_hints[slot].next_slot;
   //@ assert NoStrayBlocksBut(slot);
   return slot;
 }
 
 /*@ requires Layout(h) && Slot(slot);
-    assigns POLICIES(h);
+    assigns SLOT_HINTS(h);
 */
 MCX_CORE_INLINE void set_growth(struct mcx_core *h, int32_t slot, int32_t init_pages,
                                 int32_t max_pages)
 {
-  h->policies[slot].init_pages = h->policies[slot].next_pages = (uint32_t)init_pages;
-  h->policies[slot].max_pages = (uint32_t)max_pages;
+  h->slot_hints[slot].init_pages = h->slot_hints[slot].next_pages = (uint32_t)init_pages;
+  h->slot_hints[slot].max_pages = (uint32_t)max_pages;
 }
 
 /*@ requires 0 < bytes <= MCX_MAX_BLOCK_BYTES;

@@ -13,7 +13,7 @@ static void vacate(struct mcx_core *h, int32_t slot)
 {
   const int32_t keeper = h->contexts[slot].keeper;
   //@ assert keeper == keeper_of[slot] && Owner(0) == 0;
-  h->policies[slot].next_slot = h->hint.unused_slot;
+  h->slot_hints[slot].next_slot = h->hint.unused_slot;
   h->hint.unused_slot = (uint32_t)slot;
   mcx_slot_drop_keeper(h, slot);
   //@ assert Keepers;
@@ -67,7 +67,7 @@ bool mcx_core_evict(struct mcx_core *h)
   const int32_t slot = mcx_hinted_slot(h, h->hint.cached_slot[cache], MCX_CORE_CACHED);
   if (slot == 0)
     return false;
-  h->hint.cached_slot[cache] = h->policies[slot].next_slot;
+  h->hint.cached_slot[cache] = h->slot_hints[slot].next_slot;
   //@ assert NoChunks(slot);
   //@ assert OnlyKeeper(slot) && handle_of[slot] == 0;
   mcx_slot_set(h, slot, MCX_CORE_UNUSED, 0, 0);

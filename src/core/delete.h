@@ -63,7 +63,7 @@ MCX_CORE_INLINE void end_life(struct mcx_core *h, int32_t slot, int32_t kind)
     requires 0 <= cache < 2 && census.sum[MCX_CORE_CACHED] < MCX_MAX_CACHED;
     requires keeper_of[slot] != 0 ==> pages_in[keeper_of[slot]] <= MCX_MAX_CACHED_PAGES &&
       fill_of[keeper_of[slot]] == 128 * keeper_of[slot];
-    assigns SLOT_STATE(h), TOTAL_STATE(h), above_of[slot], family, h->hint, POLICIES(h);
+    assigns SLOT_STATE(h), TOTAL_STATE(h), above_of[slot], family, h->hint, SLOT_HINTS(h);
     ensures WellFormed(h);
     ensures !Live(slot) && census.sum[1] == \old(census.sum[1]) - 1;
     ensures SameTreeBut{Pre, Post}(slot);
@@ -71,7 +71,7 @@ MCX_CORE_INLINE void end_life(struct mcx_core *h, int32_t slot, int32_t kind)
 MCX_CORE_INLINE void put_in_cache(struct mcx_core *h, int32_t slot, int cache)
 {
   //@ assert Slot(slot);
-  h->policies[slot].next_slot = h->hint.cached_slot[cache];
+  h->slot_hints[slot].next_slot = h->hint.cached_slot[cache];
   h->hint.cached_slot[cache] = (uint32_t)slot;
   end_life(h, slot, MCX_CORE_CACHED);
   //@ assert NoStrayBlocksBut(0);

@@ -9,10 +9,10 @@ int mcx_core_init(struct mcx_core *h)
   //@ ghost page_capacity = h->page_capacity;
   //@ ghost slot_capacity = h->slot_capacity;
   h->page_count = h->slot_count = 1;
-  h->word_count = MCX_PAGE_WORDS;
+  h->unit_count = MCX_PAGE_UNITS;
   h->slab_lists = h->slot_capacity * MCX_CLASSES;
   h->cached = 0;
-  h->gate.alloc_slots = h->gate.reset_slots = h->gate.free_words = 0;
+  h->gate.alloc_slots = h->gate.reset_slots = h->gate.free_units = 0;
   /*@ ghost
     page_count = slot_count = 1;
     blank_arrays();

@@ -12,22 +12,22 @@
 */
 int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 
-/* Starts a block with room for `words`, and puts the tail of the last one on the freelists. */
-/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET && RoomAsked(words);
+/* Starts a block with room for `units`, and puts the tail of the last one on the freelists. */
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET && RoomAsked(units);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
-    ensures RoomMade{Pre, Post}(h, slot, words, \result);
+    ensures RoomMade{Pre, Post}(h, slot, units, \result);
 */
-int mcx_set_grow(struct mcx_core *h, int32_t slot, int64_t words);
+int mcx_set_grow(struct mcx_core *h, int32_t slot, int64_t units);
 
 /* Moves a chunk up to the class of `size`, if it was carved last and its block has the room. */
-/*@ requires WellFormed(h) && Index(word) && IsLiveSet(mark_at[word]) && BytesOf(word) < size;
-    assigns FILLS(h), fill_of[..], h->marks[word], mark_at[word], end_of[word];
+/*@ requires WellFormed(h) && Index(unit) && IsLiveSet(mark_at[unit]) && BytesOf(unit) < size;
+    assigns FILLS(h), fill_of[..], h->marks[unit], mark_at[unit], end_of[unit];
     ensures WellFormed(h);
-    ensures Freeable(word);
-    ensures \result ? size <= BytesOf(word) : Unchanged{Pre, Post}(h);
+    ensures Freeable(unit);
+    ensures \result ? size <= BytesOf(unit) : Unchanged{Pre, Post}(h);
 */
-bool mcx_set_extend(struct mcx_core *h, int64_t word, uint64_t size);
+bool mcx_set_extend(struct mcx_core *h, int64_t unit, uint64_t size);
 
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
     requires size <= chunk_limit_of[slot];
@@ -38,20 +38,20 @@ bool mcx_set_extend(struct mcx_core *h, int64_t word, uint64_t size);
 int64_t mcx_generation_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
-    requires RoomAsked(words);
+    requires RoomAsked(units);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
-    ensures RoomMade{Pre, Post}(h, slot, words, \result);
+    ensures RoomMade{Pre, Post}(h, slot, units, \result);
 */
-int mcx_generation_make_room(struct mcx_core *h, int32_t slot, int64_t words);
+int mcx_generation_make_room(struct mcx_core *h, int32_t slot, int64_t units);
 
 /* Frees a chunk that goes on no list: any of a Generation, or an AllocSet's dedicated one. */
-/*@ requires WellFormed(h) && Index(word) && mark_at[word] > MCX_MARK_LIVE_SLOT;
+/*@ requires WellFormed(h) && Index(unit) && mark_at[unit] > MCX_MARK_LIVE_SLOT;
     assigns RELEASE_STATE(h);
     ensures WellFormed(h);
-    ensures Freed{Pre, Post}(h, word);
+    ensures Freed{Pre, Post}(h, unit);
 */
-void mcx_generation_free(struct mcx_core *h, int64_t word);
+void mcx_generation_free(struct mcx_core *h, int64_t unit);
 
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SLAB;
     assigns CHUNK_STATE(h);
@@ -60,12 +60,12 @@ void mcx_generation_free(struct mcx_core *h, int64_t word);
 */
 int64_t mcx_slab_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 
-/*@ requires WellFormed(h) && Index(word) && mark_at[word] == MCX_MARK_LIVE_SLOT;
+/*@ requires WellFormed(h) && Index(unit) && mark_at[unit] == MCX_MARK_LIVE_SLOT;
     assigns RELEASE_STATE(h), ARENA(h);
     ensures WellFormed(h);
-    ensures Freed{Pre, Post}(h, word);
+    ensures Freed{Pre, Post}(h, unit);
 */
-void mcx_slab_free(struct mcx_core *h, int64_t word);
+void mcx_slab_free(struct mcx_core *h, int64_t unit);
 
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_BUMP;
     requires size <= chunk_limit_of[slot];
@@ -75,12 +75,12 @@ void mcx_slab_free(struct mcx_core *h, int64_t word);
 */
 int64_t mcx_bump_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 
-/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_BUMP && RoomAsked(words);
+/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_BUMP && RoomAsked(units);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
-    ensures RoomMade{Pre, Post}(h, slot, words, \result);
+    ensures RoomMade{Pre, Post}(h, slot, units, \result);
 */
-int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t words);
+int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t units);
 
 /* A chunk in a block of its own. An alignment of 16 is the ordinary one. */
 /*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && Alignment(alignment);
@@ -92,12 +92,12 @@ int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t words);
 int64_t mcx_dedicated_alloc(struct mcx_core *h, int32_t slot, uint64_t size, uint32_t alignment,
                             uint32_t origin);
 
-/*@ requires WellFormed(h) && Index(word) && mark_at[word] >= MCX_MARK_LIVE_SOLE;
-    assigns PAGE_STATE(h), TOTAL_STATE(h), end_of[word];
+/*@ requires WellFormed(h) && Index(unit) && mark_at[unit] >= MCX_MARK_LIVE_SOLE;
+    assigns PAGE_STATE(h), TOTAL_STATE(h), end_of[unit];
     ensures WellFormed(h);
     ensures \result != MCX_CORE_NOT_CHUNK;
-    ensures \result == MCX_CORE_OK ? size <= BytesOf(word) : Unchanged{Pre, Post}(h);
+    ensures \result == MCX_CORE_OK ? size <= BytesOf(unit) : Unchanged{Pre, Post}(h);
 */
-int mcx_dedicated_resize(struct mcx_core *h, int64_t word, uint64_t size);
+int mcx_dedicated_resize(struct mcx_core *h, int64_t unit, uint64_t size);
 
 #endif

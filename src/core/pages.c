@@ -29,7 +29,7 @@ static void merge(struct mcx_core *h, int32_t run, struct mcx_dirt dirt)
     mcx_run_join(h, run, next);
   }
   //@ assert Mirror(h) && Pages && FreeRun(run);
-  const int32_t before = mcx_hinted_page(h, h->notes[run].before);
+  const int32_t before = mcx_hinted_page(h, h->run_hints[run].before);
   if (before < run && mcx_free_pages_at(h, before) == run - before && !mcx_is_parked(h, before)) {
     dirt = hull(dirt, mcx_bins_remove(h, before));
     mcx_run_join(h, before, run);
@@ -134,7 +134,7 @@ void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot
     mcx_unpark(h, run, pages);
   else
     split_off(h, run, pages);
-  h->notes[run].live = 0;
+  h->run_hints[run].live = 0;
   mcx_run_claim(h, run, slot);
 }
 

@@ -67,13 +67,13 @@ int mcx_pages_extend(struct mcx_core *h, int32_t block, int32_t pages);
 */
 void mcx_pages_shorten(struct mcx_core *h, int32_t block, int32_t pages);
 
-/*@ requires 0 <= words <= 2 * SPAN;
+/*@ requires 0 <= units <= 2 * SPAN;
     assigns \nothing;
-    ensures words <= 128 * \result < words + 128;
+    ensures units <= 128 * \result < units + 128;
 */
-MCX_CORE_INLINE int32_t mcx_pages_for(int64_t words)
+MCX_CORE_INLINE int32_t mcx_pages_for(int64_t units)
 {
-  return (int32_t)((uint64_t)(words + MCX_PAGE_WORDS - 1) / MCX_PAGE_WORDS);
+  return (int32_t)((uint64_t)(units + MCX_PAGE_UNITS - 1) / MCX_PAGE_UNITS);
 }
 
 #endif

@@ -12,16 +12,16 @@
 */
 MCX_CORE_INLINE bool mcx_is_parked(const struct mcx_core *h, int32_t run)
 {
-  return h->notes[run].parked != 0;
+  return h->run_hints[run].parked != 0;
 }
 
 /*@ requires Layout(h) && 0 < run < page_count && 0 < pages <= MCX_LARGEST_PARKED;
-    assigns h->hint, NOTES(h);
+    assigns h->hint, RUN_HINTS(h);
 */
 MCX_CORE_INLINE void mcx_park(struct mcx_core *h, int32_t run, int32_t pages)
 {
-  h->notes[run].parked = 1;
-  h->notes[run].next = h->hint.parked[pages - 1];
+  h->run_hints[run].parked = 1;
+  h->run_hints[run].next = h->hint.parked[pages - 1];
   h->hint.parked[pages - 1] = (uint32_t)run;
   h->hint.parked_pages += (uint32_t)pages;
 }
@@ -41,12 +41,12 @@ MCX_CORE_INLINE int32_t mcx_last_parked(const struct mcx_core *h, int32_t pages)
 
 /* Takes the run that mcx_last_parked named off its list. */
 /*@ requires Layout(h) && 0 < run < page_count && 0 < pages <= MCX_LARGEST_PARKED;
-    assigns h->hint, NOTES(h);
+    assigns h->hint, RUN_HINTS(h);
 */
 MCX_CORE_INLINE void mcx_unpark(struct mcx_core *h, int32_t run, int32_t pages)
 {
-  h->notes[run].parked = 0;
-  h->hint.parked[pages - 1] = h->notes[run].next;
+  h->run_hints[run].parked = 0;
+  h->hint.parked[pages - 1] = h->run_hints[run].next;
   h->hint.parked_pages -= (uint32_t)pages;
 }
 

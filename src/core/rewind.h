@@ -11,12 +11,12 @@
 */
 MCX_CORE_INLINE void erase_marks(uint8_t *marks, int64_t from, int64_t to)
 {
-  /*@ loop invariant from <= word <= to && \forall integer w; from <= w < word ==> marks[w] == 0;
-      loop assigns word, marks[from .. to - 1];
-      loop variant to - word;
+  /*@ loop invariant from <= unit <= to && \forall integer w; from <= w < unit ==> marks[w] == 0;
+      loop assigns unit, marks[from .. to - 1];
+      loop variant to - unit;
   */
-  for (int64_t word = from; word < to; word++)
-    marks[word] = MCX_MARK_NONE;
+  for (int64_t unit = from; unit < to; unit++)
+    marks[unit] = MCX_MARK_NONE;
 }
 
 /* Compilers do this one with a few vector stores and no call. */
@@ -30,7 +30,7 @@ MCX_CORE_INLINE void erase_half_a_page(uint8_t *marks, int64_t from)
       loop assigns i, marks[from .. from + 63];
       loop variant 64 - i;
   */
-  for (int64_t i = 0; i < MCX_PAGE_WORDS / 2; i++)
+  for (int64_t i = 0; i < MCX_PAGE_UNITS / 2; i++)
     marks[from + i] = MCX_MARK_NONE;
 }
 
@@ -42,15 +42,15 @@ MCX_CORE_INLINE void erase_half_a_page(uint8_t *marks, int64_t from)
 */
 MCX_CORE_INLINE void rewind_block(struct mcx_core *h, int32_t carver, int32_t block, bool marked)
 {
-  const int64_t start = mcx_core_first_word(block), end = mcx_block_carved_end(h, carver, block);
+  const int64_t start = mcx_core_first_unit(block), end = mcx_block_carved_end(h, carver, block);
   //@ assert own: \forall integer w; Chunk(w) ==> (home_of[w] == block <==> start <= w < end);
   //@ assert !marked ==> \forall integer w; start <= w < end ==> mark_at[w] == 0;
   mcx_core_set_fill(h, carver, block, start);
   //@ assert rest: \forall integer w; end <= w < start + 128 ==> mark_at[w] == 0;
-  if (MCX_CORE_USUAL(marked && end - start <= MCX_PAGE_WORDS)) {
+  if (MCX_CORE_USUAL(marked && end - start <= MCX_PAGE_UNITS)) {
     erase_half_a_page(h->marks, start);
-    if (end - start > MCX_PAGE_WORDS / 2)
-      erase_half_a_page(h->marks, start + MCX_PAGE_WORDS / 2);
+    if (end - start > MCX_PAGE_UNITS / 2)
+      erase_half_a_page(h->marks, start + MCX_PAGE_UNITS / 2);
   } else if (marked) {
     erase_marks(h->marks, start, end);
   }

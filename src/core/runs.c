@@ -5,13 +5,13 @@ void mcx_run_append(struct mcx_core *h, int32_t count)
   const int32_t run = (int32_t)h->page_count;
   //@ assert run == page_count && pages_in[run] == 0 && Owner(run) == 0;
   h->page_count = count;
-  h->word_count = mcx_core_first_word(count);
+  h->unit_count = mcx_core_first_unit(count);
   //@ ghost page_count = count;
   //@ assert Layout(h);
   //@ assert Mirror(h);
-  h->notes[count].before = (uint32_t)run;
+  h->run_hints[count].before = (uint32_t)run;
   book(h, run, 0, 0, count - run);
   //@ ghost assign_pages(run, count, run);
   //@ assert RunsInside && RunsApart && RunsCover;
-  //@ assert Counted && BlocksBounded && Stamped;
+  //@ assert Counted && BlocksBounded && Tagged;
 }

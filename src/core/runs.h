@@ -7,7 +7,7 @@
 /* Adds the pages up to `count` as one free run. */
 /*@ requires Mirror(h) && Pages && page_count < count <= page_capacity;
     requires PagesAccessible(h, count) && \valid(h->heads + (SLAB_LISTS .. SLAB_LISTS + count - 1));
-    assigns h->page_count, h->word_count, page_count, RUNS(h), CONTEXTS(h), NOTES(h);
+    assigns h->page_count, h->unit_count, page_count, RUNS(h), CONTEXTS(h), RUN_HINTS(h);
     assigns pages_in[page_count], run_at[..], held;
     ensures Mirror(h);
     ensures Pages;
@@ -47,7 +47,7 @@ MCX_CORE_INLINE void book(struct mcx_core *h, int32_t run, int32_t was_owner, in
 /*@ requires Mirror(h) && Pages && Run(run) && 0 < pages < pages_in[run];
     requires Owner(run) != 0 ==>
       fill_of[run] <= 128 * (run + pages) && fence_of[run] <= 128 * (run + pages);
-    assigns RUNS(h), CONTEXTS(h), NOTES(h), pages_in[run], pages_in[run + pages], run_at[..], held;
+    assigns RUNS(h), CONTEXTS(h), RUN_HINTS(h), pages_in[run], pages_in[run + pages], run_at[..], held;
     ensures Mirror(h);
     ensures Pages;
     ensures pages_in[run] == pages && pages_in[run + pages] == \old(pages_in[run]) - pages;
@@ -61,18 +61,18 @@ MCX_CORE_INLINE void mcx_run_cut(struct mcx_core *h, int32_t run, int32_t pages)
   const int32_t rest = run + pages, end = run + h->runs[run].pages;
   //@ assert owner == Owner(run) && end == run + pages_in[run];
   //@ assert pages_in[rest] == 0 && Owner(rest) == 0;
-  h->notes[rest].before = (uint32_t)run;
-  h->notes[end].before = (uint32_t)rest;
+  h->run_hints[rest].before = (uint32_t)run;
+  h->run_hints[end].before = (uint32_t)rest;
   book(h, run, owner, owner, pages);
   book(h, rest, 0, 0, end - rest);
   //@ ghost assign_pages(rest, end, rest);
   //@ assert RunsInside && RunsApart && RunsCover;
-  //@ assert Counted && BlocksBounded && Stamped;
+  //@ assert Counted && BlocksBounded && Tagged;
 }
 
 /* Extends a run over the free run that follows it. */
 /*@ requires Mirror(h) && Pages && Run(run) && FreeRun(next) && next == run + pages_in[run];
-    assigns RUNS(h), CONTEXTS(h), NOTES(h), pages_in[run], pages_in[next], run_at[..], held;
+    assigns RUNS(h), CONTEXTS(h), RUN_HINTS(h), pages_in[run], pages_in[next], run_at[..], held;
     ensures Mirror(h);
     ensures Pages;
     ensures pages_in[run] == \old(pages_in[run] + pages_in[next]) && pages_in[next] == 0;
@@ -84,12 +84,12 @@ MCX_CORE_INLINE void mcx_run_join(struct mcx_core *h, int32_t run, int32_t next)
   const int32_t owner = h->runs[run].owner;
   const int32_t end = next + h->runs[next].pages;
   //@ assert owner == Owner(run) && next < end == next + pages_in[next];
-  h->notes[end].before = (uint32_t)run;
+  h->run_hints[end].before = (uint32_t)run;
   book(h, next, 0, 0, 0);
   book(h, run, owner, owner, end - run);
   //@ ghost assign_pages(next, end, run);
   //@ assert RunsInside && RunsApart && RunsCover;
-  //@ assert Counted && BlocksBounded && Stamped;
+  //@ assert Counted && BlocksBounded && Tagged;
 }
 
 /*@ requires Mirror(h) && Lists(holdings) && BlocksBounded && RunsInside;
@@ -110,7 +110,7 @@ MCX_CORE_INLINE void link_block(struct mcx_core *h, int32_t run, int32_t slot)
     h->runs[after].prev = run;
   h->runs[run].next = after;
   h->runs[run].owner = slot;
-  h->runs[run].fill = h->runs[run].fence = mcx_core_first_word(run);
+  h->runs[run].fill = h->runs[run].fence = mcx_core_first_unit(run);
   h->contexts[slot].first_block = run;
   //@ ghost fill_of[run] = fence_of[run] = 128 * (int64_t)run;
   //@ ghost holdings = lists_pushed(holdings, run, slot);
@@ -135,7 +135,7 @@ MCX_CORE_INLINE void mcx_run_claim(struct mcx_core *h, int32_t run, int32_t slot
   link_block(h, run, slot);
   book(h, run, 0, slot, pages);
   //@ assert RunsInside && RunsApart && RunsCover;
-  //@ assert Counted && BlocksBounded && Stamped;
+  //@ assert Counted && BlocksBounded && Tagged;
   //@ assert Placed;
   //@ assert Marked;
 }
@@ -185,7 +185,7 @@ MCX_CORE_INLINE void mcx_run_disown(struct mcx_core *h, int32_t block)
   unlink_block(h, block);
   book(h, block, owner, 0, pages);
   //@ assert RunsInside && RunsApart && RunsCover;
-  //@ assert Counted && BlocksBounded && Stamped;
+  //@ assert Counted && BlocksBounded && Tagged;
   //@ assert Placed;
 }
 

@@ -18,18 +18,18 @@ MCX_CORE_INLINE bool tops_a_shelf(uint32_t live, uint32_t vacant)
 */
 MCX_CORE_INLINE int32_t fullest_block(const struct mcx_core *h, int32_t slot)
 {
-  const uint32_t stocked = h->policies[slot].stocked;
+  const uint32_t stocked = h->slot_hints[slot].stocked;
   const uint32_t shelf = stocked != 0 ? mcx_lowest_bit(stocked) % MCX_SHELVES : 0;
-  const int32_t block = mcx_hinted_page(h, h->policies[slot].shelves[shelf]);
+  const int32_t block = mcx_hinted_page(h, h->slot_hints[slot].shelves[shelf]);
   return h->runs[block].owner == slot ? block : 0;
 }
 
-/* The words of a block that were never carved. A Slab has no current block. */
+/* The units of a block that were never carved. A Slab has no current block. */
 /*@ requires WellFormed(h) && Block(block) && kind_of[Owner(block)] == MCX_CORE_SLAB;
     assigns \nothing;
     ensures \result == fence_of[block] - fill_of[block] && \result == RoomIn(block);
 */
-MCX_CORE_INLINE int64_t untouched_words(const struct mcx_core *h, int32_t block)
+MCX_CORE_INLINE int64_t untouched_units(const struct mcx_core *h, int32_t block)
 {
   //@ assert 0 < block < page_count && 0 <= fill_of[block] <= SPAN && 0 <= fence_of[block] <= SPAN;
   //@ assert !IsCurrent(block);
@@ -37,19 +37,19 @@ MCX_CORE_INLINE int64_t untouched_words(const struct mcx_core *h, int32_t block)
 }
 
 /*@ requires WellFormed(h) && Block(block) && kind_of[Owner(block)] == MCX_CORE_SLAB;
-    requires 0 < words <= RoomIn(block) && Even(words) && chunk_limit_of[Owner(block)] <= 8 * words;
+    requires 0 < units <= RoomIn(block) && Even(units) && chunk_limit_of[Owner(block)] <= 8 * units;
     assigns CARVE_STATE(h);
     ensures WellFormed(h);
-    ensures 0 < \result && Allocated{Pre, Post}(h, Owner(block), 8 * words, \result);
+    ensures 0 < \result && Allocated{Pre, Post}(h, Owner(block), 8 * units, \result);
 */
-MCX_CORE_INLINE int64_t carve_slot(struct mcx_core *h, int32_t block, int64_t words)
+MCX_CORE_INLINE int64_t carve_slot(struct mcx_core *h, int32_t block, int64_t units)
 {
   //@ assert 0 < block < page_count && !IsCurrent(block);
-  const int64_t word = h->runs[block].fill;
-  //@ assert 0 < word == fill_of[block] && Even(word);
-  mcx_core_proved(0 < word);
-  mcx_core_place(h, 0, block, word, words, MCX_MARK_LIVE_SLOT);
-  return word;
+  const int64_t unit = h->runs[block].fill;
+  //@ assert 0 < unit == fill_of[block] && Even(unit);
+  mcx_core_proved(0 < unit);
+  mcx_core_place(h, 0, block, unit, units, MCX_MARK_LIVE_SLOT);
+  return unit;
 }
 
 /* Takes the head of a block's list, which is not empty, if the marks and the page agree with it. */
@@ -63,22 +63,22 @@ MCX_CORE_INLINE int64_t reuse_slot(struct mcx_core *h, int32_t block)
 {
   const int64_t list = h->slab_lists + block;
   //@ assert 0 < block < page_count && list == SLAB_LISTS + block && HeadOf(freelists, list);
-  const int64_t word = (int64_t)h->heads[list];
-  //@ assert Intact(h) ==> word == freelists.head[list] && Chunk(word) && Slot(holder_of[word]);
-  //@ assert trusty: Intact(h) ==> mark_at[word] == MCX_MARK_FREE_SLOT && home_of[word] == block;
+  const int64_t unit = (int64_t)h->heads[list];
+  //@ assert Intact(h) ==> unit == freelists.head[list] && Chunk(unit) && Slot(holder_of[unit]);
+  //@ assert trusty: Intact(h) ==> mark_at[unit] == MCX_MARK_FREE_SLOT && home_of[unit] == block;
   if (MCX_CORE_RARE(mcx_core_link_mark(h, h->heads[list]) != MCX_MARK_FREE_SLOT ||
-                    mcx_core_block_at(h, word) != block))
+                    mcx_core_block_at(h, unit) != block))
     return MCX_CORE_CORRUPT;
-  //@ assert chunk_limit_of[Owner(block)] <= BytesOf(word);
-  mcx_core_proved(0 < word);
-  mcx_core_pop(h, word, &h->heads[list], MCX_MARK_LIVE_SLOT) /*@ ghost (list) */;
-  return word;
+  //@ assert chunk_limit_of[Owner(block)] <= BytesOf(unit);
+  mcx_core_proved(0 < unit);
+  mcx_core_pop(h, unit, &h->heads[list], MCX_MARK_LIVE_SLOT) /*@ ghost (list) */;
+  return unit;
 }
 
 /* Takes a slot of a block, a freed one before an untouched one, or returns 0 if it has none. */
 /*@ requires WellFormed(h) && Block(block) && kind_of[Owner(block)] == MCX_CORE_SLAB;
     requires size == chunk_limit_of[Owner(block)];
-    assigns CARVE_STATE(h), HEADS(h), NOTES(h), freelists;
+    assigns CARVE_STATE(h), HEADS(h), RUN_HINTS(h), freelists;
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, Owner(block), size, \result);
 */
@@ -86,22 +86,22 @@ MCX_CORE_INLINE int64_t take_slot(struct mcx_core *h, int32_t block, uint64_t si
 {
   //@ assert 0 < block < page_count && Slot(Owner(block));
   //@ assert 0 < size == h->contexts[Owner(block)].chunk_limit;
-  const int64_t words = mcx_core_words_for(size);
-  int64_t word = 0;
+  const int64_t units = mcx_core_units_for(size);
+  int64_t unit = 0;
   if (h->heads[h->slab_lists + block] != 0)
-    word = reuse_slot(h, block);
-  else if (MCX_CORE_USUAL(words <= untouched_words(h, block)))
-    word = carve_slot(h, block, words);
-  if (MCX_CORE_USUAL(word > 0)) {
-    h->notes[block].live++;
-    h->notes[block].vacant--;
+    unit = reuse_slot(h, block);
+  else if (MCX_CORE_USUAL(units <= untouched_units(h, block)))
+    unit = carve_slot(h, block, units);
+  if (MCX_CORE_USUAL(unit > 0)) {
+    h->run_hints[block].live++;
+    h->run_hints[block].vacant--;
   }
-  return word;
+  return unit;
 }
 
 /* As mcx_core_alloc for a Slab, if no block changes shelves. Else 0. O(1). */
 /*@ requires WellFormed(h);
-    assigns CARVE_STATE(h), HEADS(h), NOTES(h), POLICIES(h), freelists;
+    assigns CARVE_STATE(h), HEADS(h), RUN_HINTS(h), SLOT_HINTS(h), freelists;
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result);
 */
@@ -113,54 +113,55 @@ MCX_CORE_INLINE int64_t mcx_core_try_take_slot(struct mcx_core *h, int32_t slot,
   //@ assert 0 < h->contexts[slot].chunk_limit == chunk_limit_of[slot];
   if (h->contexts[slot].kind != MCX_CORE_SLAB || size != (uint64_t)h->contexts[slot].chunk_limit)
     return 0;
-  const int32_t spare = mcx_hinted_page(h, h->policies[slot].spare);
+  const int32_t spare = mcx_hinted_page(h, h->slot_hints[slot].spare);
   //@ assert h->runs[spare].owner == Owner(spare) && Owner(0) == 0;
   if (h->runs[spare].owner == slot) {
-    const int64_t word = take_slot(h, spare, size);
-    if (MCX_CORE_USUAL(word > 0))
-      h->policies[slot].spare = 0;
-    return word;
+    const int64_t unit = take_slot(h, spare, size);
+    if (MCX_CORE_USUAL(unit > 0))
+      h->slot_hints[slot].spare = 0;
+    return unit;
   }
   const int32_t block = fullest_block(h, slot);
-  if (MCX_CORE_RARE(block == 0 || tops_a_shelf(h->notes[block].live, h->notes[block].vacant)))
+  if (MCX_CORE_RARE(block == 0 ||
+                    tops_a_shelf(h->run_hints[block].live, h->run_hints[block].vacant)))
     return 0;
   return take_slot(h, block, size);
 }
 
 /* Lists a chunk as free, and counts it. */
-/*@ requires WellFormed(h) && Index(word) && mark_at[word] == MCX_MARK_LIVE_SLOT;
-    requires block == home_of[word];
-    assigns MARKS(h), mark_at[..], LIST_STATE(h), NOTES(h);
+/*@ requires WellFormed(h) && Index(unit) && mark_at[unit] == MCX_MARK_LIVE_SLOT;
+    requires block == home_of[unit];
+    assigns MARKS(h), mark_at[..], LIST_STATE(h), RUN_HINTS(h);
     ensures WellFormed(h);
-    ensures Freed{Pre, Post}(h, word);
+    ensures Freed{Pre, Post}(h, unit);
 */
-MCX_CORE_INLINE void free_slot(struct mcx_core *h, int32_t block, int64_t word)
+MCX_CORE_INLINE void free_slot(struct mcx_core *h, int32_t block, int64_t unit)
 {
-  //@ assert Chunk(word) && 0 < block < page_count;
-  h->notes[block].live--;
-  h->notes[block].vacant++;
+  //@ assert Chunk(unit) && 0 < block < page_count;
+  h->run_hints[block].live--;
+  h->run_hints[block].vacant++;
   const int64_t list = h->slab_lists + block;
-  mcx_core_push(h, word, &h->heads[list], MCX_MARK_FREE_SLOT) /*@ ghost (list) */;
+  mcx_core_push(h, unit, &h->heads[list], MCX_MARK_FREE_SLOT) /*@ ghost (list) */;
 }
 
 /* As mcx_core_free for a Slab's chunk, if no block changes shelves. Else false. O(1). */
 /*@ requires WellFormed(h);
-    assigns MARKS(h), mark_at[..], LIST_STATE(h), NOTES(h), POLICIES(h);
+    assigns MARKS(h), mark_at[..], LIST_STATE(h), RUN_HINTS(h), SLOT_HINTS(h);
     ensures WellFormed(h);
-    ensures \result ==> \old(Freeable(word));
-    ensures \result ? Freed{Pre, Post}(h, word) : Unchanged{Pre, Post}(h);
+    ensures \result ==> \old(Freeable(unit));
+    ensures \result ? Freed{Pre, Post}(h, unit) : Unchanged{Pre, Post}(h);
 */
-MCX_CORE_INLINE bool mcx_core_try_free_slot(struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE bool mcx_core_try_free_slot(struct mcx_core *h, int64_t unit)
 {
-  if (mcx_core_mark(h, word) != MCX_MARK_LIVE_SLOT)
+  if (mcx_core_mark(h, unit) != MCX_MARK_LIVE_SLOT)
     return false;
-  const int32_t slot = mcx_core_owner_at(h, word), block = mcx_core_block_at(h, word);
-  const uint32_t live = h->notes[block].live - 1, vacant = h->notes[block].vacant + 1;
-  if (vacant == 1 && live != 0 && h->policies[slot].spare == 0)
-    h->policies[slot].spare = (uint32_t)block;
+  const int32_t slot = mcx_core_owner_at(h, unit), block = mcx_core_block_at(h, unit);
+  const uint32_t live = h->run_hints[block].live - 1, vacant = h->run_hints[block].vacant + 1;
+  if (vacant == 1 && live != 0 && h->slot_hints[slot].spare == 0)
+    h->slot_hints[slot].spare = (uint32_t)block;
   else if (MCX_CORE_RARE(tops_a_shelf(live, vacant)))
     return false;
-  free_slot(h, block, word);
+  free_slot(h, block, unit);
   return true;
 }
 

@@ -3,7 +3,7 @@
 
 #if !MCX_FREESTANDING
 
-#include "src/api/quick.h"
+#include "src/heap/quick.h"
 #include "src/postgres/internal.h"
 
 static mcx_status last_status(void)

@@ -3,7 +3,7 @@
 
 #if !MCX_FREESTANDING
 
-#include "src/api/quick.h"
+#include "src/heap/quick.h"
 #include "src/postgres/internal.h"
 
 typedef mcx_status (*constructor)(mcx_heap *heap, mcx_context parent, const char *name,

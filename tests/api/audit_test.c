@@ -1,7 +1,7 @@
 /* The heap check must notice damage to each table. Only a bug in the library could cause any. */
 #include "tests/api/support.h"
 
-#include "src/api/heap.h"
+#include "src/heap/heap.h"
 
 static void assert_noticed(void *field, const char *words)
 {
@@ -16,7 +16,7 @@ TEST(damage_to_any_table_is_noticed)
 {
   struct mcx_core *const core = &heap->front.core;
   mcx_context slab = make(MCX_SLAB, top, "slab"), queue = make(MCX_GENERATION, top, "queue");
-  const int64_t word = mcx_word_at(core, filled(top, 100, 1));
+  const int64_t word = mcx_unit_at(core, filled(top, 100, 1));
   const int32_t root = mcx_slot(heap, top), slots = mcx_slot(heap, slab);
   const int32_t cuts = mcx_slot(heap, queue);
   filled(slab, SLAB_CHUNK, 1);
@@ -24,8 +24,8 @@ TEST(damage_to_any_table_is_noticed)
   assert_ok(mcx_track(heap, top));
   assert_ok(mcx_delete(heap, make_set(top, "cached")));
   void *const parked = filled(top, 20 * KIB, 1);
-  const int32_t free_run = (int32_t)(mcx_word_at(core, filled(top, 40 * KIB, 1)) / MCX_PAGE_WORDS);
-  assert_ok(mcx_free(heap, mcx_address(heap, mcx_core_first_word(free_run))));
+  const int32_t free_run = (int32_t)(mcx_unit_at(core, filled(top, 40 * KIB, 1)) / MCX_PAGE_UNITS);
+  assert_ok(mcx_free(heap, mcx_address(heap, mcx_core_first_unit(free_run))));
   assert_ok(mcx_free(heap, parked));
   const int32_t keeper = core->contexts[root].keeper,
                 slab_block = core->contexts[slots].first_block;
@@ -35,23 +35,23 @@ TEST(damage_to_any_table_is_noticed)
   assert_noticed(&core->runs[keeper].fence, "bounds");
   assert_noticed(&core->contexts[root].fence, "bounds");
   assert_noticed(&core->runs[keeper].prev, "list of blocks");
-  assert_noticed(&core->stamps[keeper + 1].owner, "does not name its block");
+  assert_noticed(&core->tags[keeper + 1].owner, "does not name its block");
   assert_noticed(&core->marks[word + 2], "overlaps another");
   assert_noticed(&core->marks[word + 500], "outside any chunk");
-  assert_noticed(&core->marks[mcx_core_first_word(free_run) + 5], "outside any chunk");
+  assert_noticed(&core->marks[mcx_core_first_unit(free_run) + 5], "outside any chunk");
   assert_noticed(&core->heads[(int64_t)root * MCX_CLASSES + 3], "freelist");
   assert_noticed(&core->heads[core->slab_lists + slab_block], "\"slab\"");
-  assert_noticed(&core->notes[free_run].prev, "chain");
-  assert_noticed(&core->notes[free_run].before, "out of order");
-  assert_noticed(&core->notes[slab_block].vacant, "vacant");
-  assert_noticed(&core->notes[slab_block].shelf, "stray block");
-  assert_noticed(&core->notes[core->contexts[cuts].keeper].live, "live chunks");
-  assert_noticed(&core->policies[slots].stocked, "shelf's bit");
+  assert_noticed(&core->run_hints[free_run].prev, "chain");
+  assert_noticed(&core->run_hints[free_run].before, "out of order");
+  assert_noticed(&core->run_hints[slab_block].vacant, "vacant");
+  assert_noticed(&core->run_hints[slab_block].shelf, "stray block");
+  assert_noticed(&core->run_hints[core->contexts[cuts].keeper].live, "live chunks");
+  assert_noticed(&core->slot_hints[slots].stocked, "shelf's bit");
   assert_noticed(&core->hint.stocked[1], "bin's bit");
   assert_noticed(&core->hint.dirty_pages, "resident pages");
   assert_noticed(&core->hint.parked_pages, "parked pages");
   assert_noticed(&core->hint.parked[20 - 1], "parked runs");
-  assert_noticed(&core->notes[keeper].parked, "block is parked");
+  assert_noticed(&core->run_hints[keeper].parked, "block is parked");
   assert_noticed(&core->hint.cached_slot[1], "spare slot");
   assert_noticed(&core->cached, "cache");
   assert_noticed(&core->contexts[0].held, "free pages");

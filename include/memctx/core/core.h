@@ -16,7 +16,7 @@ extern "C" {
 
 /* Starts a heap with no pages and no slots, from its table pointers and capacities. O(1). */
 /*@ requires Blank(h);
-    assigns h->word_count, h->slot_count, h->page_count, h->slab_lists, h->cached, h->gate;
+    assigns h->unit_count, h->slot_count, h->page_count, h->slab_lists, h->cached, h->gate;
     assigns h->meters[0 .. h->slot_capacity - 1];
     assigns WHOLE_MODEL;
     ensures \result == MCX_CORE_OK || \result == MCX_CORE_BAD_ARGUMENT;
@@ -28,7 +28,7 @@ int mcx_core_init(struct mcx_core *h);
 /* Puts newly accessible pages to use, up to `count` in all. O(1). */
 /*@ requires WellFormed(h);
     requires PagesAccessible(h, count) && \valid(h->heads + (SLAB_LISTS .. SLAB_LISTS + count - 1));
-    assigns h->page_count, h->word_count, page_count, RUN_STATE(h), HINTS(h);
+    assigns h->page_count, h->unit_count, page_count, RUN_STATE(h), HINTS(h);
     ensures WellFormed(h);
     ensures Unchanged{Pre, Post}(h);
 */
@@ -153,7 +153,7 @@ int mcx_core_move(struct mcx_core *h, int32_t slot, int32_t parent);
 */
 int mcx_core_set_limit(struct mcx_core *h, int32_t slot, int64_t pages);
 
-/* Returns the first word of a new chunk. O(1), or O(M + its pages) if it takes a new block. */
+/* Returns the first unit of a new chunk. O(1), or O(M + its pages) if it takes a new block. */
 /*@ requires WellFormed(h);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
@@ -175,28 +175,28 @@ int64_t mcx_core_alloc_aligned(struct mcx_core *h, int32_t slot, uint64_t size, 
 /*@ requires WellFormed(h);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
-    ensures exact: \result == (\old(Freeable(word)) ? MCX_CORE_OK : MCX_CORE_NOT_CHUNK);
-    ensures \result == MCX_CORE_OK ? Freed{Pre, Post}(h, word) : Unchanged{Pre, Post}(h);
+    ensures exact: \result == (\old(Freeable(unit)) ? MCX_CORE_OK : MCX_CORE_NOT_CHUNK);
+    ensures \result == MCX_CORE_OK ? Freed{Pre, Post}(h, unit) : Unchanged{Pre, Post}(h);
 */
-int mcx_core_free(struct mcx_core *h, int64_t word);
+int mcx_core_free(struct mcx_core *h, int64_t unit);
 
 /* Resizes a chunk where it is. O(M), or O(its size) in a shared Generation block. */
 /*@ requires WellFormed(h);
     assigns PAGE_STATE(h), TOTAL_STATE(h), MARKS(h), mark_at[..], end_of[..];
     ensures WellFormed(h);
-    ensures exact: \result == MCX_CORE_NOT_CHUNK <==> !Freeable(word);
-    ensures \result == MCX_CORE_OK ? Resized{Pre, Post}(h, word, size) : Unchanged{Pre, Post}(h);
+    ensures exact: \result == MCX_CORE_NOT_CHUNK <==> !Freeable(unit);
+    ensures \result == MCX_CORE_OK ? Resized{Pre, Post}(h, unit, size) : Unchanged{Pre, Post}(h);
 */
-int mcx_core_resize(struct mcx_core *h, int64_t word, uint64_t size);
+int mcx_core_resize(struct mcx_core *h, int64_t unit, uint64_t size);
 
-/* The words that a live chunk may use. O(1) in an AllocSet, else O(its size). */
+/* The units that a live chunk may use. O(1) in an AllocSet, else O(its size). */
 /*@ requires WellFormed(h);
     assigns \nothing;
-    ensures !Freeable(word) ==> \result == MCX_CORE_NOT_CHUNK;
-    ensures Freeable(word) ==> end_of[word] <= word + \result <= fill_of[home_of[word]];
-    ensures Freeable(word) ==> \forall integer v; Chunk(v) && word < v ==> word + \result <= v;
+    ensures !Freeable(unit) ==> \result == MCX_CORE_NOT_CHUNK;
+    ensures Freeable(unit) ==> end_of[unit] <= unit + \result <= fill_of[home_of[unit]];
+    ensures Freeable(unit) ==> \forall integer v; Chunk(v) && unit < v ==> unit + \result <= v;
 */
-int64_t mcx_core_chunk_words(const struct mcx_core *h, int64_t word);
+int64_t mcx_core_chunk_units(const struct mcx_core *h, int64_t unit);
 
 #ifdef __cplusplus
 }
@@ -211,7 +211,7 @@ MCX_CORE_INLINE void mcx_core_set_gates(struct mcx_core *h, bool allocs, bool re
 {
   h->gate.alloc_slots = allocs ? h->slot_count : 0;
   h->gate.reset_slots = resets ? h->slot_count : 0;
-  h->gate.free_words = frees ? h->word_count : 0;
+  h->gate.free_units = frees ? h->unit_count : 0;
   //@ assert Mirror(h);
 }
 
@@ -220,7 +220,7 @@ MCX_CORE_INLINE void mcx_core_set_gates(struct mcx_core *h, bool allocs, bool re
     requires 0 <= k < MCX_PLAIN_CLASSES;
     assigns CARVE_STATE(h), LIST_STATE(h);
     ensures WellFormed(h);
-    ensures Allocated{Pre, Post}(h, slot, 8 * ClassWords(k), \result);
+    ensures Allocated{Pre, Post}(h, slot, 8 * ClassUnits(k), \result);
 */
 MCX_CORE_INLINE int64_t mcx_core_take_class(struct mcx_core *h, int64_t slot, int64_t k)
 {
@@ -232,7 +232,7 @@ MCX_CORE_INLINE int64_t mcx_core_take_class(struct mcx_core *h, int64_t slot, in
 
 /* A chunk from the current block of a Generation or a Bump, or 0. */
 /*@ requires WellFormed(h) && 0 <= slot < slot_count;
-    assigns CARVE_STATE(h), NOTES(h);
+    assigns CARVE_STATE(h), RUN_HINTS(h);
     ensures WellFormed(h);
     ensures 0 <= \result && Allocated{Pre, Post}(h, slot, size, \result);
 */
@@ -245,20 +245,20 @@ MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int64_t slot
   if (MCX_CORE_RARE(size == 0 || size > (uint64_t)context->chunk_limit))
     return 0;
   if (MCX_CORE_USUAL(context->kind == MCX_CORE_BUMP))
-    return mcx_core_carve(h, slot, mcx_core_words_for(size), MCX_MARK_NONE);
+    return mcx_core_carve(h, slot, mcx_core_units_for(size), MCX_MARK_NONE);
   if (MCX_CORE_RARE(context->kind != MCX_CORE_GENERATION))
     return 0;
   const int32_t block = context->current;
   //@ assert 0 < block < page_count;
-  const int64_t word = mcx_core_carve(h, slot, mcx_core_words_for(size), MCX_MARK_LIVE_CUT);
-  if (word != 0)
-    h->notes[block].live++;
-  return word;
+  const int64_t unit = mcx_core_carve(h, slot, mcx_core_units_for(size), MCX_MARK_LIVE_CUT);
+  if (unit != 0)
+    h->run_hints[block].live++;
+  return unit;
 }
 
 /* Serves a request that needs no new block, unless it is large, gated or for a Slab. Else 0. O(1). */
 /*@ requires WellFormed(h);
-    assigns CARVE_STATE(h), LIST_STATE(h), NOTES(h);
+    assigns CARVE_STATE(h), LIST_STATE(h), RUN_HINTS(h);
     ensures WellFormed(h);
     ensures \result == 0 ? Unchanged{Pre, Post}(h) :
       0 < \result && Live(slot) && Allocated{Pre, Post}(h, slot, size, \result);
@@ -271,43 +271,43 @@ MCX_CORE_INLINE int64_t mcx_core_try_alloc(struct mcx_core *h, int64_t slot, uin
   if (MCX_CORE_RARE(size >= (uint64_t)h->contexts[slot].inline_limit))
     return mcx_core_take_unclassed(h, slot, size);
   //@ assert kind_of[slot] == MCX_CORE_SET;
-  const int64_t word = mcx_core_take_class(h, slot, mcx_core_small_class(size));
-  return word > 0 ? word : 0;
+  const int64_t unit = mcx_core_take_class(h, slot, mcx_core_small_class(size));
+  return unit > 0 ? unit : 0;
 }
 
 /* Frees a live chunk of one of AllocSet's classes. Else, or if gated, returns false. O(1). */
 /*@ requires WellFormed(h);
     assigns MARKS(h), mark_at[..], LIST_STATE(h);
     ensures WellFormed(h);
-    ensures exact: \result <==> \old(0 <= word < h->gate.free_words && IsLiveSet(mark_at[word]));
-    ensures \result ? Freed{Pre, Post}(h, word) : Unchanged{Pre, Post}(h);
+    ensures exact: \result <==> \old(0 <= unit < h->gate.free_units && IsLiveSet(mark_at[unit]));
+    ensures \result ? Freed{Pre, Post}(h, unit) : Unchanged{Pre, Post}(h);
 */
-MCX_CORE_INLINE bool mcx_core_try_free(struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE bool mcx_core_try_free(struct mcx_core *h, int64_t unit)
 {
-  const int64_t mark = mcx_core_gated_mark(h, word);
+  const int64_t mark = mcx_core_gated_mark(h, unit);
   if (MCX_CORE_RARE(mark < MCX_MARK_LIVE_SET || mark >= MCX_MARK_LIVE_SLOT))
     return false;
-  mcx_core_free_classed(h, word, mark);
+  mcx_core_free_classed(h, unit, mark);
   return true;
 }
 
 /* Frees a Generation's chunk if that leaves its block in use. Else, or if gated, false. O(1). */
 /*@ requires WellFormed(h);
-    assigns MARKS(h), mark_at[..], NOTES(h);
+    assigns MARKS(h), mark_at[..], RUN_HINTS(h);
     ensures WellFormed(h);
-    ensures \result ==> \old(Freeable(word));
-    ensures \result ? Freed{Pre, Post}(h, word) : Unchanged{Pre, Post}(h);
+    ensures \result ==> \old(Freeable(unit));
+    ensures \result ? Freed{Pre, Post}(h, unit) : Unchanged{Pre, Post}(h);
 */
-MCX_CORE_INLINE bool mcx_core_try_spend(struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE bool mcx_core_try_spend(struct mcx_core *h, int64_t unit)
 {
-  if (mcx_core_gated_mark(h, word) != MCX_MARK_LIVE_CUT)
+  if (mcx_core_gated_mark(h, unit) != MCX_MARK_LIVE_CUT)
     return false;
-  //@ assert Chunk(word);
-  const int32_t block = mcx_core_block_at(h, word);
-  if (MCX_CORE_RARE(h->notes[block].live == 1))
+  //@ assert Chunk(unit);
+  const int32_t block = mcx_core_block_at(h, unit);
+  if (MCX_CORE_RARE(h->run_hints[block].live == 1))
     return false;
-  h->notes[block].live--;
-  mcx_core_spend(h, word);
+  h->run_hints[block].live--;
+  mcx_core_spend(h, unit);
   return true;
 }
 

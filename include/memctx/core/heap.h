@@ -1,7 +1,7 @@
 /*
  * The tables of a heap. Not public API: it is installed only for the inline paths.
  *
- * Everything is an index (a context's slot, a word of 8 bytes, a page of 1 KiB) and index 0
+ * Everything is an index (a context's slot, a unit of 8 bytes, a page of 1 KiB) and index 0
  * means none, so a zero-filled table is a valid empty one. A field's type tells how far it is
  * believed, and lets the prover keep the three sorts apart for free:
  *
@@ -16,8 +16,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define MCX_WORD_BYTES 8
-#define MCX_PAGE_WORDS 128
+#define MCX_UNIT_BYTES 8
+#define MCX_PAGE_UNITS 128
 #define MCX_PAGE_BYTES 1024
 #define MCX_MAX_PAGES 0x20000000         /* 512 GiB */
 #define MCX_MAX_CHUNK_BYTES 0x7f00000000 /* fits the largest heap with any alignment */
@@ -59,7 +59,7 @@ enum {
   MCX_CORE_CACHED
 };
 
-/* What starts at a word. Bump chunks have no mark. */
+/* What starts at a unit. Bump chunks have no mark. */
 enum {
   MCX_MARK_NONE = 0,
   MCX_MARK_SPENT = 1,      /* freed and on no list: it waits for its block to empty */
@@ -92,7 +92,7 @@ enum {
 
 #if defined(__GNUC__) && !defined(__FRAMAC__)
 /* Users store any type in the arena. */
-typedef uint64_t __attribute__((may_alias)) mcx_core_word;
+typedef uint64_t __attribute__((may_alias)) mcx_core_unit;
 #define MCX_CORE_RARE(condition) __builtin_expect(!!(condition), 0)
 #define MCX_CORE_USUAL(condition) __builtin_expect(!!(condition), 1)
 #define MCX_CORE_ASSUME(fact) ((fact) ? (void)0 : __builtin_unreachable())
@@ -103,7 +103,7 @@ typedef uint64_t __attribute__((may_alias)) mcx_core_word;
 #define MCX_CORE_OUTLINED static __attribute__((noinline))
 #define MCX_CORE_FLAT __attribute__((flatten))
 #else
-typedef uint64_t mcx_core_word;
+typedef uint64_t mcx_core_unit;
 #define MCX_CORE_RARE(condition) (condition)
 #define MCX_CORE_USUAL(condition) (condition)
 #define MCX_CORE_ASSUME(fact) ((void)(fact))
@@ -131,7 +131,7 @@ struct mcx_core_context {
 };
 
 /* How a context grows, and where it last saw room. */
-struct mcx_core_policy {
+struct mcx_core_slot_hints {
   uint32_t init_pages, next_pages, max_pages;
   uint32_t spare;     /* Generation's one empty block, or a Slab's with one vacant slot */
   uint32_t next_slot; /* among the unused or the cached slots */
@@ -156,14 +156,14 @@ struct mcx_core_meter {
 
 /* A run of pages, described at its first: a block if it has an owner, else free. */
 struct mcx_core_run {
-  int64_t fill;  /* no chunk reaches past this word; read it with mcx_core_fill */
-  int64_t fence; /* no chunk starts at or after this word */
+  int64_t fill;  /* no chunk reaches past this unit; read it with mcx_core_fill */
+  int64_t fence; /* no chunk starts at or after this unit */
   int32_t pages; /* 0 where no run starts */
   int32_t owner;
   int32_t prev, next; /* among the owner's blocks */
 };
 
-struct mcx_core_note {
+struct mcx_core_run_hints {
   uint32_t before;       /* the run that ends where this one starts */
   uint32_t prev, next;   /* in a bin of free runs, among parked ones, or on a Slab's shelf */
   uint32_t live, vacant; /* chunks in use (Generation and Slab), and a Slab's room */
@@ -172,7 +172,7 @@ struct mcx_core_note {
 };
 
 /* Names a page's block. It holds only for the pages of a block that start below its fence. */
-struct mcx_core_stamp {
+struct mcx_core_tag {
   int32_t block, owner;
 };
 
@@ -196,30 +196,30 @@ struct mcx_core_hints {
  * see every such call, so that rare case costs no check of its own.
  */
 struct mcx_core_gates {
-  int64_t alloc_slots, reset_slots, free_words;
+  int64_t alloc_slots, reset_slots, free_units;
 };
 
 /*
  * With P pages and S slots in use, these entries must be accessible. Every table but the arena
  * starts out as zeroes up to its capacity.
  *
- *   arena, marks   128 P     stamps                       P     runs, notes   P + 1
- *   heads          16 S from 0, and P from slab_lists     contexts, policies, meters   S
+ *   arena, marks   128 P     tags   P     runs, run_hints   P + 1
+ *   heads          16 S from 0, and P from slab_lists     contexts, slot_hints, meters   S
  */
 struct mcx_core {
-  mcx_core_word *arena; /* 16-aligned */
+  mcx_core_unit *arena; /* 16-aligned */
   uint8_t *marks;
   struct mcx_core_context *contexts;
   struct mcx_core_run *runs;
-  struct mcx_core_stamp *stamps;
+  struct mcx_core_tag *tags;
   uint64_t *heads; /* of freelists: by slot and class, then by Slab block */
   struct mcx_core_gates gate;
-  int64_t word_count, slot_count, page_count; /* in use so far, index 0 included */
+  int64_t unit_count, slot_count, page_count; /* in use so far, index 0 included */
   int64_t slab_lists;
   int64_t cached;
   int64_t page_capacity, slot_capacity;
-  struct mcx_core_note *notes;
-  struct mcx_core_policy *policies;
+  struct mcx_core_run_hints *run_hints;
+  struct mcx_core_slot_hints *slot_hints;
   struct mcx_core_meter *meters;
   struct mcx_core_hints hint;
 };

@@ -1,4 +1,4 @@
-/* From sizes to classes, handles to slots and words to their owners. Nothing here writes. */
+/* From sizes to classes, handles to slots and units to their owners. Nothing here writes. */
 #ifndef MEMCTX_CORE_LOOKUP_H
 #define MEMCTX_CORE_LOOKUP_H
 
@@ -15,24 +15,24 @@ MCX_CORE_INLINE void mcx_core_proved(bool fact)
 
 /*@ requires 0 <= k < MCX_CLASSES;
     assigns \nothing;
-    ensures \result == ClassWords(k);
+    ensures \result == ClassUnits(k);
     ensures 1 <= \result <= 1024 && (k != 0 ==> Even(\result));
 */
-MCX_CORE_INLINE int64_t mcx_core_class_words(int64_t k)
+MCX_CORE_INLINE int64_t mcx_core_class_units(int64_t k)
 {
-  static const int16_t words[MCX_CLASSES] = {1,   2,   4,    8, 16, 32, 64, 128,
+  static const int16_t units[MCX_CLASSES] = {1,   2,   4,    8, 16, 32, 64, 128,
                                              256, 512, 1024, 4, 8,  16, 32, 64};
   // NOLINTNEXTLINE(clang-analyzer-core.uninitialized.UndefReturn): callers prove the bound
-  return words[k];
+  return units[k];
 }
 
 /* The same with no load, which the inline path is short of. */
 /*@ requires 0 <= k < MCX_PLAIN_CLASSES;
     assigns \nothing;
-    ensures \result == ClassWords(k);
+    ensures \result == ClassUnits(k);
     ensures 1 <= \result <= 1024 && (k != 0 ==> Even(\result));
 */
-MCX_CORE_INLINE int64_t mcx_core_plain_class_words(int64_t k)
+MCX_CORE_INLINE int64_t mcx_core_plain_class_units(int64_t k)
 {
   /* The prover evaluates a shift only by a known amount. */
   //@ assert k == 0 ==> 1 << k == 1;
@@ -49,25 +49,25 @@ MCX_CORE_INLINE int64_t mcx_core_plain_class_words(int64_t k)
   return (int64_t)((uint64_t)1 << k);
 }
 
-/*@ requires 0 <= word <= SPAN;
+/*@ requires 0 <= unit <= SPAN;
     assigns \nothing;
-    ensures \result == EvenFrom(word) && Even(\result);
+    ensures \result == EvenFrom(unit) && Even(\result);
 */
-MCX_CORE_INLINE int64_t mcx_core_even_from(int64_t word)
+MCX_CORE_INLINE int64_t mcx_core_even_from(int64_t unit)
 {
-  return (int64_t)((uint64_t)(word + 1) / 2 * 2);
+  return (int64_t)((uint64_t)(unit + 1) / 2 * 2);
 }
 
 #define MCX_CORE_X8(k) k, k, k, k, k, k, k, k
 #define MCX_CORE_X32(k) MCX_CORE_X8(k), MCX_CORE_X8(k), MCX_CORE_X8(k), MCX_CORE_X8(k)
 #define MCX_CORE_X128(k) MCX_CORE_X32(k), MCX_CORE_X32(k), MCX_CORE_X32(k), MCX_CORE_X32(k)
 
-/* The table goes by bytes, since rounding to words first slows every allocation down. */
+/* The table goes by bytes, since rounding to units first slows every allocation down. */
 /*@ requires size <= MCX_MAX_INLINE_BYTES;
     assigns \nothing;
     ensures 0 <= \result <= 7;
-    ensures fits: size <= 8 * ClassWords(\result);
-    ensures smallest: \result > 0 ==> 8 * ClassWords(\result - 1) < size;
+    ensures fits: size <= 8 * ClassUnits(\result);
+    ensures smallest: \result > 0 ==> 8 * ClassUnits(\result - 1) < size;
 */
 MCX_CORE_INLINE int64_t mcx_core_small_class(uint64_t size)
 {
@@ -96,29 +96,29 @@ MCX_CORE_INLINE int64_t mcx_core_small_class(uint64_t size)
     assigns \nothing;
     ensures 2 <= \result && Even(\result) && size <= 8 * \result <= size + 16;
 */
-MCX_CORE_INLINE int64_t mcx_core_words_for(uint64_t size)
+MCX_CORE_INLINE int64_t mcx_core_units_for(uint64_t size)
 {
   return (int64_t)((size + (size == 0) + 15) / 16 * 2);
 }
 
-/*@ requires Index(word);
+/*@ requires Index(unit);
     assigns \nothing;
-    ensures 128 * \result <= word < 128 * \result + 128;
+    ensures 128 * \result <= unit < 128 * \result + 128;
 */
-MCX_CORE_INLINE int64_t mcx_core_page_of(int64_t word)
+MCX_CORE_INLINE int64_t mcx_core_page_of(int64_t unit)
 {
-  return (int64_t)((uint64_t)word / MCX_PAGE_WORDS);
+  return (int64_t)((uint64_t)unit / MCX_PAGE_UNITS);
 }
 
 /*@ assigns \nothing;
     ensures \result == 128 * page;
 */
-MCX_CORE_INLINE int64_t mcx_core_first_word(int32_t page)
+MCX_CORE_INLINE int64_t mcx_core_first_unit(int32_t page)
 {
-  return (int64_t)page * MCX_PAGE_WORDS;
+  return (int64_t)page * MCX_PAGE_UNITS;
 }
 
-/* The mark at a word that was read from the arena: none if it points outside. */
+/* The mark at a unit that was read from the arena: none if it points outside. */
 /*@ requires WellFormed(h);
     assigns \nothing;
     ensures \result == (Index(link) ? mark_at[link] : 0);
@@ -126,48 +126,48 @@ MCX_CORE_INLINE int64_t mcx_core_first_word(int32_t page)
 */
 MCX_CORE_INLINE int mcx_core_link_mark(const struct mcx_core *h, uint64_t link)
 {
-  return MCX_CORE_RARE(link >= (uint64_t)h->word_count) ? 0 : h->marks[link];
+  return MCX_CORE_RARE(link >= (uint64_t)h->unit_count) ? 0 : h->marks[link];
 }
 
-/* The mark at any word at all. */
+/* The mark at any unit at all. */
 /*@ requires WellFormed(h);
     assigns \nothing;
-    ensures \result == (Index(word) ? mark_at[word] : 0);
-    ensures \result != 0 ==> Chunk(word) && 0 < word < 128 * page_count;
+    ensures \result == (Index(unit) ? mark_at[unit] : 0);
+    ensures \result != 0 ==> Chunk(unit) && 0 < unit < 128 * page_count;
 */
-MCX_CORE_INLINE int mcx_core_mark(const struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE int mcx_core_mark(const struct mcx_core *h, int64_t unit)
 {
-  return mcx_core_link_mark(h, (uint64_t)word);
+  return mcx_core_link_mark(h, (uint64_t)unit);
 }
 
 /* The same, or none while frees are gated. */
 /*@ requires WellFormed(h);
     assigns \nothing;
-    ensures \result == (0 <= word < h->gate.free_words ? mark_at[word] : 0);
-    ensures \result != 0 ==> Chunk(word) && 0 < word < 128 * page_count;
+    ensures \result == (0 <= unit < h->gate.free_units ? mark_at[unit] : 0);
+    ensures \result != 0 ==> Chunk(unit) && 0 < unit < 128 * page_count;
 */
-MCX_CORE_INLINE int64_t mcx_core_gated_mark(const struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE int64_t mcx_core_gated_mark(const struct mcx_core *h, int64_t unit)
 {
-  return MCX_CORE_RARE((uint64_t)word >= (uint64_t)h->gate.free_words) ? 0 : h->marks[word];
+  return MCX_CORE_RARE((uint64_t)unit >= (uint64_t)h->gate.free_units) ? 0 : h->marks[unit];
 }
 
-/*@ requires WellFormed(h) && Chunk(word);
+/*@ requires WellFormed(h) && Chunk(unit);
     assigns \nothing;
-    ensures \result == holder_of[word] && Slot(\result) && Live(\result);
+    ensures \result == holder_of[unit] && Slot(\result) && Live(\result);
 */
-MCX_CORE_INLINE int32_t mcx_core_owner_at(const struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE int32_t mcx_core_owner_at(const struct mcx_core *h, int64_t unit)
 {
-  return h->stamps[mcx_core_page_of(word)].owner;
+  return h->tags[mcx_core_page_of(unit)].owner;
 }
 
-/*@ requires WellFormed(h) && Chunk(word);
+/*@ requires WellFormed(h) && Chunk(unit);
     assigns \nothing;
-    ensures \result == home_of[word] && 0 < \result < page_count;
-    ensures Owner(\result) == holder_of[word];
+    ensures \result == home_of[unit] && 0 < \result < page_count;
+    ensures Owner(\result) == holder_of[unit];
 */
-MCX_CORE_INLINE int32_t mcx_core_block_at(const struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE int32_t mcx_core_block_at(const struct mcx_core *h, int64_t unit)
 {
-  return h->stamps[mcx_core_page_of(word)].block;
+  return h->tags[mcx_core_page_of(unit)].block;
 }
 
 /* The context whose current block this is, else 0. */
@@ -193,14 +193,14 @@ MCX_CORE_INLINE int64_t mcx_core_fill(const struct mcx_core *h, int32_t carver, 
   return carver != 0 ? h->contexts[carver].fill : h->runs[block].fill;
 }
 
-/* The context of the live chunk that starts at `word`, else 0. Bump chunks have none. O(1). */
+/* The context of the live chunk that starts at `unit`, else 0. Bump chunks have none. O(1). */
 /*@ requires WellFormed(h);
     assigns \nothing;
-    ensures \result == (Freeable(word) ? holder_of[word] : 0);
+    ensures \result == (Freeable(unit) ? holder_of[unit] : 0);
 */
-MCX_CORE_INLINE int32_t mcx_core_holder(const struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE int32_t mcx_core_holder(const struct mcx_core *h, int64_t unit)
 {
-  return mcx_core_mark(h, word) >= MCX_MARK_LIVE_SET ? mcx_core_owner_at(h, word) : 0;
+  return mcx_core_mark(h, unit) >= MCX_MARK_LIVE_SET ? mcx_core_owner_at(h, unit) : 0;
 }
 
 /*@ assigns \nothing;
@@ -267,7 +267,7 @@ MCX_CORE_INLINE bool mcx_core_is_pristine(const struct mcx_core *h, int32_t slot
   //@ assert HeadOf(family, slot) && HeadOf(holdings, slot) && LinkOf(holdings, keeper);
   //@ assert keeper == keeper_of[slot] && 0 <= keeper < page_count;
   //@ assert holdings.head[slot] == keeper ==> OnlyKeeper(slot) && current_of[slot] == keeper;
-  return h->contexts[slot].fill == mcx_core_first_word(keeper) &&
+  return h->contexts[slot].fill == mcx_core_first_unit(keeper) &&
          h->contexts[slot].first_block == keeper && h->contexts[slot].first_child == 0;
 }
 

@@ -21,7 +21,7 @@
     assigns \nothing;
     ensures \forall integer link; Index(link) && *chunk == link + MCX_LINK_BIAS ==> \result == link;
 */
-MCX_CORE_LINK uint64_t mcx_core_read_link(const mcx_core_word *chunk)
+MCX_CORE_LINK uint64_t mcx_core_read_link(const mcx_core_unit *chunk)
 {
   return *chunk - MCX_LINK_BIAS;
 }
@@ -30,7 +30,7 @@ MCX_CORE_LINK uint64_t mcx_core_read_link(const mcx_core_word *chunk)
     assigns *chunk;
     ensures Index(link) ==> *chunk == link + MCX_LINK_BIAS;
 */
-MCX_CORE_LINK void mcx_core_write_link(mcx_core_word *chunk, uint64_t link)
+MCX_CORE_LINK void mcx_core_write_link(mcx_core_unit *chunk, uint64_t link)
 {
   *chunk = link + MCX_LINK_BIAS;
 }
@@ -64,42 +64,42 @@ MCX_CORE_INLINE void mcx_core_set_fill(struct mcx_core *h, int64_t carver, int32
 
 /* Makes a live chunk in the part of a block that was never carved. */
 /*@ requires WellFormed(h) && Block(block) && carver == CarverOf(block);
-    requires fill_of[block] <= word < fence_of[block] && 0 < words <= EndOfRun(block) - word;
-    requires (Even(word) && Even(words)) ||
+    requires fill_of[block] <= unit < fence_of[block] && 0 < units <= EndOfRun(block) - unit;
+    requires (Even(unit) && Even(units)) ||
       (mark == MCX_MARK_LIVE_SET && kind_of[Owner(block)] == MCX_CORE_SET);
     requires mark == 0 || mark >= MCX_MARK_LIVE_SET;
-    requires MarkFits(mark, words, kind_of[Owner(block)], chunk_limit_of[Owner(block)]);
-    requires mark >= MCX_MARK_LIVE_SOLE ==> fence_of[block] == word + 1;
+    requires MarkFits(mark, units, kind_of[Owner(block)], chunk_limit_of[Owner(block)]);
+    requires mark >= MCX_MARK_LIVE_SOLE ==> fence_of[block] == unit + 1;
     assigns FILLS(h), MARKS(h);
-    assigns fill_of[block], mark_at[word], holder_of[word], home_of[word], end_of[word];
+    assigns fill_of[block], mark_at[unit], holder_of[unit], home_of[unit], end_of[unit];
     ensures WellFormed(h);
-    ensures was_nothing: 0 < word < SPAN && \old(holder_of[word]) == 0;
-    ensures mark_at[word] == mark && holder_of[word] == Owner(block) && home_of[word] == block;
-    ensures end_of[word] == word + words && fill_of[block] == word + words;
-    ensures OnlyChanged{Pre, Post}(h, word);
+    ensures was_nothing: 0 < unit < SPAN && \old(holder_of[unit]) == 0;
+    ensures mark_at[unit] == mark && holder_of[unit] == Owner(block) && home_of[unit] == block;
+    ensures end_of[unit] == unit + units && fill_of[block] == unit + units;
+    ensures OnlyChanged{Pre, Post}(h, unit);
 */
-MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t block, int64_t word,
-                                    int64_t words, int mark)
+MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t block, int64_t unit,
+                                    int64_t units, int mark)
 {
   //@ assert inside: 0 < block < page_count && EndOfRun(block) <= 128 * page_count;
   //@ assert Slot(Owner(block));
   /*@ assert vacant: \forall integer v; Chunk(v) ==>
-        end_of[v] <= word || word + words <= v; */
-  //@ assert holder_of[word] == 0 && mark_at[word] == 0;
+        end_of[v] <= unit || unit + units <= v; */
+  //@ assert holder_of[unit] == 0 && mark_at[unit] == 0;
   /* The mark goes first for speed. A byte may alias anything, so find the fill before it. */
   int64_t *const fill = mcx_core_fill_field(h, carver, block);
   if (mark != MCX_MARK_NONE)
-    h->marks[word] = (uint8_t)mark;
-  *fill = word + words;
+    h->marks[unit] = (uint8_t)mark;
+  *fill = unit + units;
   /* The next chunk's start. This comes last, to share the caller's load of the arena's address. */
   if (mark != MCX_MARK_NONE)
-    MCX_CORE_PREFETCH(h->arena + (word + words));
+    MCX_CORE_PREFETCH(h->arena + (unit + units));
   /*@ ghost
-    fill_of[block] = word + words;
-    end_of[word] = word + words;
-    mark_at[word] = mark;
-    holder_of[word] = Owner(block);
-    home_of[word] = block;
+    fill_of[block] = unit + units;
+    end_of[unit] = unit + units;
+    mark_at[unit] = mark;
+    holder_of[unit] = Owner(block);
+    home_of[unit] = block;
   */
   //@ assert SameFills(h);
   //@ assert SameCursors(h);
@@ -125,64 +125,64 @@ MCX_CORE_INLINE uint64_t *mcx_core_class_head(const struct mcx_core *h, int64_t 
 }
 
 /* Turns a live chunk into the head of the list that a chunk of `free_mark` belongs on. */
-/*@ requires WellFormed(h) && Index(word) && head == h->heads + list;
-    requires IsLiveSet(mark_at[word]) ?
-      free_mark == mark_at[word] - 16 && list == 16 * holder_of[word] + free_mark - 16 :
-      mark_at[word] == MCX_MARK_LIVE_SLOT && free_mark == MCX_MARK_FREE_SLOT &&
-      list == SLAB_LISTS + home_of[word];
-    assigns h->arena[word], h->heads[list], h->marks[word], mark_at[word], freelists;
+/*@ requires WellFormed(h) && Index(unit) && head == h->heads + list;
+    requires IsLiveSet(mark_at[unit]) ?
+      free_mark == mark_at[unit] - 16 && list == 16 * holder_of[unit] + free_mark - 16 :
+      mark_at[unit] == MCX_MARK_LIVE_SLOT && free_mark == MCX_MARK_FREE_SLOT &&
+      list == SLAB_LISTS + home_of[unit];
+    assigns h->arena[unit], h->heads[list], h->marks[unit], mark_at[unit], freelists;
     ensures WellFormed(h);
-    ensures mark_at[word] == free_mark;
-    ensures OnlyChanged{Pre, Post}(h, word);
+    ensures mark_at[unit] == free_mark;
+    ensures OnlyChanged{Pre, Post}(h, unit);
 */
-MCX_CORE_INLINE void mcx_core_push(struct mcx_core *h, int64_t word, uint64_t *head,
+MCX_CORE_INLINE void mcx_core_push(struct mcx_core *h, int64_t unit, uint64_t *head,
                                    int free_mark) /*@ ghost (int64_t list) */
 {
-  //@ assert Chunk(word) && Slot(holder_of[word]) && 0 < home_of[word] < page_count;
-  //@ assert 0 < word < 128 * page_count && freelists.of[word] == 0;
+  //@ assert Chunk(unit) && Slot(holder_of[unit]) && 0 < home_of[unit] < page_count;
+  //@ assert 0 < unit < 128 * page_count && freelists.of[unit] == 0;
   //@ assert HeadOf(freelists, list);
-  //@ assert Watching ==> 0 <= watched_word < 128 * page_count;
-  //@ assert Watching && watched_chunk != word ==> watched_word != word;
+  //@ assert Watching ==> 0 <= watched_unit < 128 * page_count;
+  //@ assert Watching && watched_chunk != unit ==> watched_unit != unit;
   uint8_t *const marks = h->marks;
-  mcx_core_write_link(&h->arena[word], *head);
-  *head = (uint64_t)word;
-  marks[word] = (uint8_t)free_mark;
-  //@ ghost mark_at[word] = free_mark;
-  //@ ghost freelists = lists_pushed(freelists, word, list);
+  mcx_core_write_link(&h->arena[unit], *head);
+  *head = (uint64_t)unit;
+  marks[unit] = (uint8_t)free_mark;
+  //@ ghost mark_at[unit] = free_mark;
+  //@ ghost freelists = lists_pushed(freelists, unit, list);
   //@ assert SameMarks(h);
   //@ assert Aligned;
   //@ assert Marked;
   //@ assert Filed;
   //@ assert Intact{Pre}(h) ==> Intact(h);
-  //@ assert ContentsKeptBut{Pre, Here}(h, word);
+  //@ assert ContentsKeptBut{Pre, Here}(h, unit);
 }
 
 /* Makes the head of a list live. The caller has checked that it is a free chunk of that list. */
-/*@ requires WellFormed(h) && Index(word) && list != 0 && freelists.of[word] == list;
-    requires head == h->heads + list && *head == word;
-    requires live_mark == (IsFreeSet(mark_at[word]) ? mark_at[word] + 16 : MCX_MARK_LIVE_SLOT);
-    assigns h->heads[list], h->marks[word], mark_at[word], freelists;
+/*@ requires WellFormed(h) && Index(unit) && list != 0 && freelists.of[unit] == list;
+    requires head == h->heads + list && *head == unit;
+    requires live_mark == (IsFreeSet(mark_at[unit]) ? mark_at[unit] + 16 : MCX_MARK_LIVE_SLOT);
+    assigns h->heads[list], h->marks[unit], mark_at[unit], freelists;
     ensures WellFormed(h);
-    ensures mark_at[word] == live_mark;
-    ensures OnlyChanged{Pre, Post}(h, word);
+    ensures mark_at[unit] == live_mark;
+    ensures OnlyChanged{Pre, Post}(h, unit);
 */
-MCX_CORE_INLINE void mcx_core_pop(struct mcx_core *h, int64_t word, uint64_t *head,
+MCX_CORE_INLINE void mcx_core_pop(struct mcx_core *h, int64_t unit, uint64_t *head,
                                   int live_mark) /*@ ghost (int64_t list) */
 {
-  //@ assert Chunk(word) && Slot(holder_of[word]) && 0 < home_of[word] < page_count;
-  //@ assert 0 < word < 128 * page_count && 0 < list < SLAB_LISTS + page_capacity;
-  //@ assert HeadOf(freelists, list) && LinkOf(freelists, word);
-  //@ assert Watching ==> 0 <= watched_word < 128 * page_count;
-  h->marks[word] = (uint8_t)live_mark;
-  *head = mcx_core_read_link(&h->arena[word]);
-  //@ ghost mark_at[word] = live_mark;
-  //@ ghost freelists = lists_without(freelists, word);
+  //@ assert Chunk(unit) && Slot(holder_of[unit]) && 0 < home_of[unit] < page_count;
+  //@ assert 0 < unit < 128 * page_count && 0 < list < SLAB_LISTS + page_capacity;
+  //@ assert HeadOf(freelists, list) && LinkOf(freelists, unit);
+  //@ assert Watching ==> 0 <= watched_unit < 128 * page_count;
+  h->marks[unit] = (uint8_t)live_mark;
+  *head = mcx_core_read_link(&h->arena[unit]);
+  //@ ghost mark_at[unit] = live_mark;
+  //@ ghost freelists = lists_without(freelists, unit);
   //@ assert SameMarks(h);
   //@ assert Aligned;
   //@ assert Marked;
   //@ assert Filed;
   //@ assert Intact{Pre}(h) ==> Intact(h);
-  //@ assert ContentsKeptBut{Pre, Here}(h, word);
+  //@ assert ContentsKeptBut{Pre, Here}(h, unit);
 }
 
 /* Carves a chunk of class k from an AllocSet's current block, or returns 0 if it does not fit. */
@@ -190,7 +190,7 @@ MCX_CORE_INLINE void mcx_core_pop(struct mcx_core *h, int64_t word, uint64_t *he
     requires 0 <= k < MCX_PLAIN_CLASSES;
     assigns CARVE_STATE(h);
     ensures WellFormed(h);
-    ensures Carved{Pre, Post}(h, slot, ClassWords(k), MCX_MARK_LIVE_SET + k, \result);
+    ensures Carved{Pre, Post}(h, slot, ClassUnits(k), MCX_MARK_LIVE_SET + k, \result);
 */
 MCX_CORE_INLINE int64_t mcx_core_carve_class(struct mcx_core *h, int64_t slot, int64_t k)
 {
@@ -198,39 +198,39 @@ MCX_CORE_INLINE int64_t mcx_core_carve_class(struct mcx_core *h, int64_t slot, i
   const struct mcx_core_context *const context = &h->contexts[slot];
   //@ assert context->current == current_of[slot] && context->fill == fill_of[current_of[slot]];
   //@ assert 0 < context->fill <= SPAN && context->fence == fence_of[current_of[slot]];
-  const int64_t words = mcx_core_plain_class_words(k);
-  /* Only class 0 may start at an odd word. */
+  const int64_t units = mcx_core_plain_class_units(k);
+  /* Only class 0 may start at an odd unit. */
   const int64_t gap = (int64_t)((uint64_t)context->fill % 2 * (k != 0));
-  const int64_t word = context->fill + gap; /* a branch here would often be mispredicted */
-  if (MCX_CORE_RARE(word + words > context->fence))
+  const int64_t unit = context->fill + gap; /* a branch here would often be mispredicted */
+  if (MCX_CORE_RARE(unit + units > context->fence))
     return 0;
-  mcx_core_proved(0 < word);
+  mcx_core_proved(0 < unit);
   mcx_core_proved(0 < slot);
-  mcx_core_place(h, slot, context->current, word, words, MCX_MARK_LIVE_SET + (int)k);
-  return word;
+  mcx_core_place(h, slot, context->current, unit, units, MCX_MARK_LIVE_SET + (int)k);
+  return unit;
 }
 
 /* The same for a Generation or a Bump, whose chunks have no class. */
-/*@ requires WellFormed(h) && Index(slot) && 0 < words < SPAN + 4 && Even(words);
+/*@ requires WellFormed(h) && Index(slot) && 0 < units < SPAN + 4 && Even(units);
     requires kind_of[slot] == MCX_CORE_BUMP ? mark == MCX_MARK_NONE :
       kind_of[slot] == MCX_CORE_GENERATION && mark == MCX_MARK_LIVE_CUT;
     assigns CARVE_STATE(h);
     ensures WellFormed(h);
-    ensures Carved{Pre, Post}(h, slot, words, mark, \result);
+    ensures Carved{Pre, Post}(h, slot, units, mark, \result);
 */
-MCX_CORE_INLINE int64_t mcx_core_carve(struct mcx_core *h, int64_t slot, int64_t words, int mark)
+MCX_CORE_INLINE int64_t mcx_core_carve(struct mcx_core *h, int64_t slot, int64_t units, int mark)
 {
   //@ assert Slot(slot) && Block(current_of[slot]) && Owner(current_of[slot]) == slot;
   const struct mcx_core_context *const context = &h->contexts[slot];
-  const int64_t word = context->fill;
-  //@ assert context->current == current_of[slot] && word == fill_of[current_of[slot]];
-  //@ assert 0 < word <= SPAN && Even(word) && context->fence == fence_of[current_of[slot]];
-  if (MCX_CORE_RARE(word + words > context->fence))
+  const int64_t unit = context->fill;
+  //@ assert context->current == current_of[slot] && unit == fill_of[current_of[slot]];
+  //@ assert 0 < unit <= SPAN && Even(unit) && context->fence == fence_of[current_of[slot]];
+  if (MCX_CORE_RARE(unit + units > context->fence))
     return 0;
-  mcx_core_proved(0 < word);
+  mcx_core_proved(0 < unit);
   mcx_core_proved(0 < slot);
-  mcx_core_place(h, slot, context->current, word, words, mark);
-  return word;
+  mcx_core_place(h, slot, context->current, unit, units, mark);
+  return unit;
 }
 
 /*
@@ -241,53 +241,53 @@ MCX_CORE_INLINE int64_t mcx_core_carve(struct mcx_core *h, int64_t slot, int64_t
     assigns HEADS(h), MARKS(h), mark_at[..], freelists;
     ensures WellFormed(h);
     ensures \result == MCX_CORE_CORRUPT || 0 < \result == \old(h->heads[16 * slot + k]);
-    ensures Allocated{Pre, Post}(h, slot, 8 * ClassWords(k), \result);
+    ensures Allocated{Pre, Post}(h, slot, 8 * ClassUnits(k), \result);
 */
 MCX_CORE_INLINE int64_t mcx_core_reuse(struct mcx_core *h, int64_t slot, int64_t k)
 {
   //@ ghost const int64_t list = slot * MCX_CLASSES + k;
   //@ assert Slot(slot) && HeadOf(freelists, list);
   uint64_t *const head = mcx_core_class_head(h, slot, k);
-  const int64_t word = (int64_t)*head;
-  /*@ assert trusty: Intact(h) ==> word == freelists.head[list] && Chunk(word) &&
-        mark_at[word] == MCX_MARK_FREE_SET + k && holder_of[word] == slot; */
-  if (MCX_CORE_RARE(*head >= (uint64_t)h->word_count))
+  const int64_t unit = (int64_t)*head;
+  /*@ assert trusty: Intact(h) ==> unit == freelists.head[list] && Chunk(unit) &&
+        mark_at[unit] == MCX_MARK_FREE_SET + k && holder_of[unit] == slot; */
+  if (MCX_CORE_RARE(*head >= (uint64_t)h->unit_count))
     return MCX_CORE_CORRUPT;
-  //@ assert 0 < word < 128 * page_count && h->marks[word] == mark_at[word];
-  const int32_t owner = h->stamps[mcx_core_page_of(word)].owner;
-  //@ assert Chunk(word) ==> owner == holder_of[word];
-  if (MCX_CORE_RARE(owner != slot || h->marks[word] != MCX_MARK_FREE_SET + k))
+  //@ assert 0 < unit < 128 * page_count && h->marks[unit] == mark_at[unit];
+  const int32_t owner = h->tags[mcx_core_page_of(unit)].owner;
+  //@ assert Chunk(unit) ==> owner == holder_of[unit];
+  if (MCX_CORE_RARE(owner != slot || h->marks[unit] != MCX_MARK_FREE_SET + k))
     return MCX_CORE_CORRUPT;
-  //@ assert Chunk(word);
-  //@ assert end_of[word] - word == ClassWords(k);
-  mcx_core_proved(0 < word);
-  mcx_core_pop(h, word, head, MCX_MARK_LIVE_SET + (int)k) /*@ ghost (list) */;
-  return word;
+  //@ assert Chunk(unit);
+  //@ assert end_of[unit] - unit == ClassUnits(k);
+  mcx_core_proved(0 < unit);
+  mcx_core_pop(h, unit, head, MCX_MARK_LIVE_SET + (int)k) /*@ ghost (list) */;
+  return unit;
 }
 
-/*@ requires WellFormed(h) && Index(word) && mark == mark_at[word] && IsLiveSet(mark);
+/*@ requires WellFormed(h) && Index(unit) && mark == mark_at[unit] && IsLiveSet(mark);
     assigns MARKS(h), mark_at[..], LIST_STATE(h);
     ensures WellFormed(h);
-    ensures Freed{Pre, Post}(h, word);
+    ensures Freed{Pre, Post}(h, unit);
 */
-MCX_CORE_INLINE void mcx_core_free_classed(struct mcx_core *h, int64_t word, int64_t mark)
+MCX_CORE_INLINE void mcx_core_free_classed(struct mcx_core *h, int64_t unit, int64_t mark)
 {
-  //@ assert Chunk(word) && 0 < word < 128 * page_count;
-  const int64_t slot = mcx_core_owner_at(h, word), k = mark - MCX_MARK_LIVE_SET;
+  //@ assert Chunk(unit) && 0 < unit < 128 * page_count;
+  const int64_t slot = mcx_core_owner_at(h, unit), k = mark - MCX_MARK_LIVE_SET;
   uint64_t *const head = mcx_core_class_head(h, slot, k);
-  mcx_core_push(h, word, head, MCX_MARK_FREE_SET + (int)k) /*@ ghost (16 * slot + k) */;
+  mcx_core_push(h, unit, head, MCX_MARK_FREE_SET + (int)k) /*@ ghost (16 * slot + k) */;
 }
 
-/*@ requires WellFormed(h) && Index(word) && mark_at[word] > MCX_MARK_LIVE_SLOT;
-    assigns h->marks[word], mark_at[word];
+/*@ requires WellFormed(h) && Index(unit) && mark_at[unit] > MCX_MARK_LIVE_SLOT;
+    assigns h->marks[unit], mark_at[unit];
     ensures WellFormed(h);
-    ensures Freed{Pre, Post}(h, word);
+    ensures Freed{Pre, Post}(h, unit);
 */
-MCX_CORE_INLINE void mcx_core_spend(struct mcx_core *h, int64_t word)
+MCX_CORE_INLINE void mcx_core_spend(struct mcx_core *h, int64_t unit)
 {
-  //@ assert Chunk(word) && 0 < word < 128 * page_count;
-  h->marks[word] = MCX_MARK_SPENT;
-  //@ ghost mark_at[word] = MCX_MARK_SPENT;
+  //@ assert Chunk(unit) && 0 < unit < 128 * page_count;
+  h->marks[unit] = MCX_MARK_SPENT;
+  //@ ghost mark_at[unit] = MCX_MARK_SPENT;
   //@ assert SameMarks(h);
   //@ assert Aligned;
   //@ assert Marked;

@@ -1,0 +1,90 @@
+"""Plants each listed fault in a copy of the tree, and requires the fuzzers to catch it."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import fault_list
+from fault_list import Fault
+from build import LAYOUTS, ROOT, FuzzError, Target, build, corpus_files, targets
+from campaign import fuzz, say
+from engines import Budget, headline, replay
+
+LISTS = ROOT / "tests" / "faults"
+ALLOWED_SECONDS = 60
+# The layout that users ship is the quickest to build and to run, so it goes first.
+FUZZED_LAYOUT = "release"
+QUICKLY = "OPTIMIZE=-O0"
+
+
+class Hunt:
+    """Looks for one fault as a campaign would: the corpus first. Builds are not on the clock."""
+
+    def __init__(self, tree: Path, work: Path) -> None:
+        self.tree = tree
+        self.work = work
+        self.seconds = 0.0
+
+    def replay_corpus(self, layout: str) -> str | None:
+        build([f"libfuzzer-{layout}", QUICKLY], self.tree)
+        for target in targets([layout], self.tree):
+            start = time.monotonic()
+            report = replay(target, corpus_files(target.harness))
+            self.seconds += time.monotonic() - start
+            if report is not None:
+                return f"the corpus of {target}: {headline(report)}"
+        return None
+
+    def fuzz_on(self) -> str | None:
+        build([f"afl-{FUZZED_LAYOUT}", QUICKLY], self.tree)
+        remaining: list[Target] = targets([FUZZED_LAYOUT], self.tree)
+        while remaining:
+            share = max(1, int(ALLOWED_SECONDS - self.seconds) // len(remaining))
+            target = remaining.pop(0)
+            start = time.monotonic()
+            result = fuzz(target, self.work / str(target), Budget(seconds=share))
+            self.seconds += time.monotonic() - start
+            if result.finding is not None:
+                return f"{result.finder} on {target}"
+        return None
+
+    def replay_all(self) -> str | None:
+        return next(filter(None, map(self.replay_corpus, LAYOUTS)), None)
+
+
+def choose(names: Sequence[str], sample: int | None) -> list[Fault]:
+    faults = [fault for path in sorted(LISTS.glob("*.toml")) for fault in fault_list.load(path)]
+    for fault in faults:
+        fault.edit(ROOT)  # Even a sample notices a fault that no longer fits the source.
+    if unknown := set(names) - {fault.name for fault in faults}:
+        raise FuzzError(f"no fault is named {', '.join(sorted(unknown))}")
+    faults = [fault for fault in faults if not names or fault.name in names]
+    if sample is not None and sample < len(faults):
+        faults = [faults[(2 * i + 1) * len(faults) // (2 * sample)] for i in range(sample)]
+    # Mending one fault and planting the next then often recompile the same files.
+    return sorted(faults, key=lambda fault: fault.file)
+
+
+def require_caught(names: Sequence[str], sample: int | None, scratch: Path) -> bool:
+    faults = choose(names, sample)
+    tree = scratch / "tree"
+    build([f"libfuzzer-{layout}" for layout in LAYOUTS])
+    # The copies keep their times, so the objects just built are up to date there too.
+    built = [f"build/fuzz/{name}" for name in ("plain", *(f"libfuzzer-{x}" for x in LAYOUTS))]
+    fault_list.copy_tree(tree, ["fuzz", "include", "src", "tools", *built])
+    if (failure := Hunt(tree, scratch).replay_all()) is not None:
+        raise FuzzError(f"with no fault planted there is already a failure in {failure}")
+
+    times = []
+    for fault in faults:
+        hunt = Hunt(tree, scratch / fault.name)
+        with fault_list.planted(fault, tree):
+            catcher = hunt.replay_all() or hunt.fuzz_on()
+        if catcher is not None and hunt.seconds <= ALLOWED_SECONDS:
+            times.append(hunt.seconds)
+            say(f"ok {fault.name}: caught after {hunt.seconds:.1f} s by {catcher[:150]}")
+        else:
+            say(f"not ok {fault.name}: not caught within {ALLOWED_SECONDS} s")
+    say(f"The fuzzers caught {len(times)} of {len(faults)} faults, "
+        f"the slowest after {max(times, default=0):.1f} s")
+    return len(times) == len(faults)

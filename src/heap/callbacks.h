@@ -1,0 +1,41 @@
+/* Runs reset callbacks, and keeps them from changing what the call that runs them depends on. */
+#ifndef MEMCTX_HEAP_CALLBACKS_H
+#define MEMCTX_HEAP_CALLBACKS_H
+
+#include "src/heap/heap.h"
+
+#pragma GCC visibility push(hidden)
+
+/* A reset or delete in progress. It takes a frame in the heap only if it meets a callback. */
+struct mcx_sweep {
+  mcx_heap *heap;
+  const char *function;
+  int32_t target;
+  unsigned depth; /* the heap's callback depth when it began, and so the index of its frame */
+  bool dooms;     /* it is deleting below `target` */
+};
+
+static inline bool mcx_sweep_has_frame(const struct mcx_sweep *sweep)
+{
+  return sweep->heap->front.callback_depth > sweep->depth;
+}
+
+/* Runs a context's callbacks until it has none. End the sweep with mcx_unwind() to its depth. */
+mcx_status mcx_run_callbacks(const struct mcx_sweep *sweep, int32_t slot);
+
+/* The descendants are gone, so the target may have children again. */
+void mcx_end_doom(struct mcx_sweep *sweep);
+
+/* Runs every callback in the heap. Fails only with MCX_BUSY. */
+mcx_status mcx_run_all_callbacks(mcx_heap *heap, const char *function);
+
+/* These fail with MCX_BUSY. */
+MCX_COLD mcx_status mcx_refuse_if_running(mcx_heap *heap, const char *function, int32_t subtree);
+MCX_COLD mcx_status mcx_refuse_if_doomed(mcx_heap *heap, const char *function, int32_t slot);
+
+/* Fails with MCX_CORRUPT unless the context's list is as long as it should be. */
+mcx_status mcx_check_callbacks(mcx_heap *heap, const char *function, int32_t slot);
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,228 @@
+/* The whole of a heap, and the small views of it that the files of this layer share. */
+#ifndef MEMCTX_HEAP_HEAP_H
+#define MEMCTX_HEAP_HEAP_H
+
+#include "memctx/memctx.h"
+#include "src/os/tools.h"
+
+#if __STDC_HOSTED__
+#include <string.h>
+#else
+void *memcpy(void *restrict to, const void *restrict from, size_t size);
+void *memset(void *to, int byte, size_t size);
+#endif
+
+#define MCX_COLD __attribute__((cold, noinline))
+#define MCX_NOINLINE __attribute__((noinline))
+
+_Static_assert((int)MCX_ALLOCSET == MCX_CORE_SET && (int)MCX_GENERATION == MCX_CORE_GENERATION &&
+                   (int)MCX_SLAB == MCX_CORE_SLAB && (int)MCX_BUMP == MCX_CORE_BUMP,
+               "kinds pass to and from the core unchanged");
+
+/* A context's flags. They share its cache line in the core's table. */
+enum {
+  MCX_FLAG_PINNED = 1 << 0,
+  MCX_FLAG_SECRET = 1 << 1,
+  MCX_FLAG_CRITICAL_OK = 1 << 2,
+  /* MCX_FLAG_IDENT is in inline.h. */
+  MCX_FLAG_RUNNING = 1 << 4, /* one of its callbacks is */
+  MCX_FLAG_DOOM_UNIT = 1 << 8,
+  MCX_FLAG_DOOMED = 31 * MCX_FLAG_DOOM_UNIT /* the depth of the call that is deleting it, from 1 */
+};
+_Static_assert(MCX_MAX_CALLBACK_DEPTH <= 31, "the depth must fit MCX_FLAG_DOOMED");
+
+/* The rest of what this layer knows of a context. Creation needs to write only the name. */
+struct mcx_details {
+  const char *name;
+  const char *ident;                       /* if MCX_FLAG_IDENT */
+  mcx_callback *callbacks;                 /* NULL again by the time the context is deleted */
+  uintptr_t lowest_record, highest_record; /* no callback lies outside these addresses */
+  size_t limit_bytes;                      /* if metered */
+  int32_t next_row;                        /* the queue of the latest mcx_rows_begin() */
+  uint32_t row_id;
+  int32_t ordinal; /* among its siblings, while statistics are written */
+};
+
+/* A call that is running callbacks. It lives here because a longjmp may discard the stack. */
+struct mcx_frame {
+  const void *call;   /* only ever compared */
+  mcx_context target; /* whose subtree it has doomed, or NULL */
+  int32_t running;    /* the slot whose callback it has called, or 0 */
+  size_t calls_left;  /* before registration is refused */
+};
+
+enum mcx_table_id {
+  MCX_TABLE_ARENA,
+  MCX_TABLE_MARKS,
+  MCX_TABLE_GUARDS,
+  MCX_TABLE_TAGS,
+  MCX_TABLE_RUNS,
+  MCX_TABLE_RUN_HINTS,
+  MCX_TABLE_SLAB_HEADS,
+  MCX_TABLE_CONTEXTS, /* from here on there is an entry per slot, not per page */
+  MCX_TABLE_SLOT_HINTS,
+  MCX_TABLE_METERS,
+  MCX_TABLE_DETAILS,
+  MCX_TABLE_SET_HEADS,
+  MCX_TABLE_COUNT
+};
+
+struct mcx_table {
+  char *start;
+  char *committed_end;
+};
+
+#define MCX_QUARANTINE_CHUNKS 256
+
+struct mcx_heap {
+  struct mcx_heap_front front;
+  struct mcx_details *details;
+  const mcx_context *current; /* never NULL */
+  uint64_t tree_version;      /* changes whenever a walk could lose its way */
+  int64_t stamp, batch_end;   /* of the newest handle, and the last that this heap may use */
+  uint32_t reserve_pages;
+  size_t critical_depth, secret_contexts, callback_count;
+
+  size_t kernel_page;  /* 0 in a caller's buffer */
+  size_t mapping_size; /* from the heap's own address */
+  bool kernel_refused; /* why the heap last failed to grow */
+  struct mcx_table tables[MCX_TABLE_COUNT];
+
+  struct mcx_frame frames[MCX_MAX_CALLBACK_DEPTH];
+  mcx_error error;
+  char message[512];
+
+#if MCX_CHECKING
+  int64_t quarantine[MCX_QUARANTINE_CHUNKS]; /* a ring of freed chunks, with 0 for a gap */
+  size_t quarantine_next;
+#endif
+#if MCX_RECORDING
+  mcx_writer trace_writer; /* NULL unless recording */
+  void *trace_arg;
+  bool trace_failed;
+#endif
+};
+
+static inline size_t mcx_min(size_t a, size_t b)
+{
+  return a < b ? a : b;
+}
+
+static inline size_t mcx_max(size_t a, size_t b)
+{
+  return a > b ? a : b;
+}
+
+static inline size_t mcx_page_bytes(int64_t pages)
+{
+  return (size_t)pages * MCX_PAGE_BYTES;
+}
+
+static inline size_t mcx_unit_bytes(int64_t units)
+{
+  return (size_t)units * MCX_UNIT_BYTES;
+}
+
+static inline char *mcx_address(const mcx_heap *heap, int64_t unit)
+{
+  return (char *)(heap->front.core.arena + unit);
+}
+
+static inline const struct mcx_core_context *mcx_node(const mcx_heap *heap, int32_t slot)
+{
+  return &heap->front.core.contexts[slot];
+}
+
+static inline const struct mcx_core_run *mcx_run(const mcx_heap *heap, int32_t page)
+{
+  return &heap->front.core.runs[page];
+}
+
+static inline uint32_t *mcx_flags(const mcx_heap *heap, int32_t slot)
+{
+  return &heap->front.core.contexts[slot].client[MCX_CLIENT_FLAGS];
+}
+
+static inline bool mcx_has_flag(const mcx_heap *heap, int32_t slot, uint32_t flags)
+{
+  return (*mcx_flags(heap, slot) & flags) != 0;
+}
+
+static inline void mcx_set_flag(mcx_heap *heap, int32_t slot, uint32_t flag, bool on)
+{
+  *mcx_flags(heap, slot) = (*mcx_flags(heap, slot) & ~flag) | (on ? flag : 0);
+}
+
+static inline uint32_t *mcx_callback_count(const mcx_heap *heap, int32_t slot)
+{
+  return &heap->front.core.contexts[slot].client[MCX_CLIENT_CALLBACKS];
+}
+
+static inline const char *mcx_name(const mcx_heap *heap, int32_t slot)
+{
+  return heap->details[slot].name;
+}
+
+/* NULL for slot 0. */
+static inline mcx_context mcx_handle(const mcx_heap *heap, int32_t slot)
+{
+  return (mcx_context)(uintptr_t)mcx_node(heap, slot)->handle;
+}
+
+static inline int32_t mcx_slot(const mcx_heap *heap, mcx_context context)
+{
+  return mcx_core_find(&heap->front.core, mcx_handle_bits(context));
+}
+
+/* One past the highest slot that has ever held a context. */
+static inline int32_t mcx_slot_end(const mcx_heap *heap)
+{
+  return (int32_t)heap->front.core.hint.slots_used + 1;
+}
+
+/* How far a block is carved, or 0 for any other page. */
+static inline int64_t mcx_fill(const mcx_heap *heap, int32_t run)
+{
+  const struct mcx_core *const core = &heap->front.core;
+  return mcx_run(heap, run)->owner != 0 ? mcx_core_fill(core, mcx_core_carver(core, run), run) : 0;
+}
+
+/* The unit after the last one in a block at which a chunk may start. */
+static inline int64_t mcx_carved_end(const mcx_heap *heap, int32_t block)
+{
+  const int64_t fill = mcx_fill(heap, block), fence = mcx_run(heap, block)->fence;
+  return fill < fence ? fill : fence;
+}
+
+/* The next context of `root`'s subtree, parents first, or 0. A whole walk is linear. */
+static inline int32_t mcx_next_in_subtree(const mcx_heap *heap, int32_t root, int32_t slot)
+{
+  if (mcx_node(heap, slot)->first_child != 0)
+    return mcx_node(heap, slot)->first_child;
+  while (slot != root && mcx_node(heap, slot)->next == 0)
+    slot = mcx_node(heap, slot)->parent;
+  return slot == root ? 0 : mcx_node(heap, slot)->next;
+}
+
+#define MCX_FOR_SUBTREE(slot, heap, root)                                                          \
+  for (int32_t slot = (root); (slot) != 0; (slot) = mcx_next_in_subtree((heap), (root), (slot)))
+
+#define MCX_FOR_BLOCKS(block, heap, slot)                                                          \
+  for (int32_t block = mcx_node((heap), (slot))->first_block; (block) != 0;                        \
+       (block) = mcx_run((heap), (block))->next)
+
+/*
+ * At times something rare must see each call: a critical section, a secret, a callback, a red zone
+ * or the recorder. Call this after a change to any of those, or to the heap's size.
+ */
+static inline void mcx_update_gates(mcx_heap *heap)
+{
+  bool open = !MCX_RED_ZONES;
+#if MCX_RECORDING
+  open &= heap->trace_writer == NULL;
+#endif
+  mcx_core_set_gates(&heap->front.core, open & (heap->critical_depth == 0),
+                     open & (heap->front.callback_depth == 0), open & (heap->secret_contexts == 0));
+}
+
+#endif
