@@ -233,8 +233,7 @@ static mcx_status run_tree(const struct mcx_sweep *sweep, int32_t root)
   while (slot != 0) {
     if (mcx_run_callbacks(sweep, slot) == MCX_BUSY)
       return MCX_BUSY;
-    const struct mcx_core_context *const node = mcx_node(heap, slot);
-    slot = node->next != 0 ? mcx_core_first_leaf(&heap->front.core, node->next) : node->parent;
+    slot = mcx_next_upwards(heap, slot);
   }
   return MCX_OK;
 }

@@ -25,7 +25,8 @@ static inline bool may_allocate(mcx_heap *heap, const char *function, int32_t sl
     mcx_fail(heap, function, MCX_BAD_SIZE, slot,
              "invalid memory alloc request size %zu in context \"%s\": the most is %zu", size,
              mcx_name(heap, slot), size_limit(flags));
-  else if (MCX_RARELY(heap->critical_depth != 0) && !mcx_has_flag(heap, slot, MCX_FLAG_CRITICAL_OK))
+  else if (MCX_RARELY(mcx_critical_sections(heap) != 0) &&
+           !mcx_has_flag(heap, slot, MCX_FLAG_CRITICAL_OK))
     mcx_fail(heap, function, MCX_CRITICAL, slot,
              "context \"%s\" may not allocate in a critical section", mcx_name(heap, slot));
   else
@@ -163,7 +164,7 @@ static bool could_be_bump_chunk(const mcx_heap *heap, int32_t carver, const void
   return mcx_node(heap, carver)->kind == MCX_BUMP && (uintptr_t)pointer % NATURAL_ALIGNMENT == 0;
 }
 
-MCX_COLD static void fail_chunk(mcx_heap *heap, const char *function, const void *pointer)
+void mcx_fail_chunk(mcx_heap *heap, const char *function, const void *pointer)
 {
   const int64_t unit = mcx_unit_around(heap, pointer);
   const int32_t slot = mcx_carver(heap, unit);
@@ -193,7 +194,7 @@ static inline int32_t resolve_chunk(mcx_heap *heap, const char *function, const 
 {
   const int32_t slot = mcx_holder(heap, mcx_unit_at(&heap->front.core, chunk));
   if (MCX_RARELY(slot == 0))
-    fail_chunk(heap, function, chunk);
+    mcx_fail_chunk(heap, function, chunk);
   return slot;
 }
 

@@ -9,6 +9,9 @@
 void *mcx_allocate(mcx_heap *heap, mcx_context context, size_t size, int flags,
                    const char *function);
 
+/* Records why `pointer` is not a live chunk. */
+MCX_COLD void mcx_fail_chunk(mcx_heap *heap, const char *function, const void *pointer);
+
 #pragma GCC visibility pop
 
 #endif

@@ -127,5 +127,5 @@ mcx_status mcx_critical_end(mcx_heap *heap)
 
 size_t mcx_critical_depth(const mcx_heap *heap)
 {
-  return heap->critical_depth;
+  return mcx_critical_sections(heap);
 }

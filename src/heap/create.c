@@ -84,7 +84,7 @@ static MCX_NOINLINE mcx_status create(mcx_heap *heap, mcx_context parent_context
     return MCX_BAD_CONTEXT;
   if (request.name == NULL)
     return mcx_fail(heap, function, MCX_BAD_ARGUMENT, parent, "the name is NULL");
-  if (heap->critical_depth != 0)
+  if (mcx_critical_sections(heap) != 0)
     return mcx_fail(heap, function, MCX_CRITICAL, parent,
                     "context \"%s\" cannot be created in a critical section", request.name);
   if (mcx_refuse_if_doomed(heap, function, parent) != MCX_OK)

@@ -4,6 +4,7 @@
 #include "src/debug/guards.h"
 #include "src/heap/callbacks.h"
 #include "src/heap/error.h"
+#include "src/heap/host.h"
 #include "src/heap/space.h"
 #include "src/os/kernel.h"
 
@@ -105,6 +106,7 @@ mcx_status mcx_heap_destroy(mcx_heap *heap)
   for (int32_t slot = 1; heap->secret_contexts != 0 && slot < mcx_slot_end(heap); slot++)
     if (mcx_has_flag(heap, slot, MCX_FLAG_SECRET))
       mcx_wipe_context(heap, slot);
+  mcx_announce_all_deaths(heap);
   mcx_space_release(heap);
   return MCX_OK;
 }

@@ -2,7 +2,7 @@
 #ifndef MEMCTX_HEAP_HEAP_H
 #define MEMCTX_HEAP_HEAP_H
 
-#include "memctx/memctx.h"
+#include "memctx/host.h"
 #include "src/os/tools.h"
 
 #if __STDC_HOSTED__
@@ -26,6 +26,7 @@ enum {
   MCX_FLAG_CRITICAL_OK = 1 << 2,
   /* MCX_FLAG_IDENT is in inline.h. */
   MCX_FLAG_RUNNING = 1 << 4, /* one of its callbacks is */
+  MCX_FLAG_WORD = 1 << 5,    /* it has a word of the host's */
   MCX_FLAG_DOOM_UNIT = 1 << 8,
   MCX_FLAG_DOOMED = 31 * MCX_FLAG_DOOM_UNIT /* the depth of the call that is deleting it, from 1 */
 };
@@ -35,6 +36,7 @@ _Static_assert(MCX_MAX_CALLBACK_DEPTH <= 31, "the depth must fit MCX_FLAG_DOOMED
 struct mcx_details {
   const char *name;
   const char *ident;                       /* if MCX_FLAG_IDENT */
+  void *word;                              /* if MCX_FLAG_WORD */
   mcx_callback *callbacks;                 /* NULL again by the time the context is deleted */
   uintptr_t lowest_record, highest_record; /* no callback lies outside these addresses */
   size_t limit_bytes;                      /* if metered */
@@ -72,6 +74,14 @@ struct mcx_table {
   char *committed_end;
 };
 
+/* What memctx/host.h has set. Each may be NULL. */
+struct mcx_host {
+  const void *current;
+  const volatile uint32_t *critical;
+  mcx_death_hook on_death;
+  void *arg;
+};
+
 #define MCX_QUARANTINE_CHUNKS 256
 
 struct mcx_heap {
@@ -82,6 +92,7 @@ struct mcx_heap {
   int64_t stamp, batch_end;   /* of the newest handle, and the last that this heap may use */
   uint32_t reserve_pages;
   size_t critical_depth, secret_contexts, callback_count;
+  struct mcx_host host;
 
   size_t kernel_page;  /* 0 in a caller's buffer */
   size_t mapping_size; /* from the heap's own address */
@@ -204,12 +215,24 @@ static inline int32_t mcx_next_in_subtree(const mcx_heap *heap, int32_t root, in
   return slot == root ? 0 : mcx_node(heap, slot)->next;
 }
 
+/* The next context of a whole tree, children first, or 0 after its root. */
+static inline int32_t mcx_next_upwards(const mcx_heap *heap, int32_t slot)
+{
+  const struct mcx_core_context *const node = mcx_node(heap, slot);
+  return node->next != 0 ? mcx_core_first_leaf(&heap->front.core, node->next) : node->parent;
+}
+
 #define MCX_FOR_SUBTREE(slot, heap, root)                                                          \
   for (int32_t slot = (root); (slot) != 0; (slot) = mcx_next_in_subtree((heap), (root), (slot)))
 
 #define MCX_FOR_BLOCKS(block, heap, slot)                                                          \
   for (int32_t block = mcx_node((heap), (slot))->first_block; (block) != 0;                        \
        (block) = mcx_run((heap), (block))->next)
+
+static inline size_t mcx_critical_sections(const mcx_heap *heap)
+{
+  return heap->critical_depth + (heap->host.critical != NULL ? *heap->host.critical : 0);
+}
 
 /*
  * At times something rare must see each call: a critical section, a secret, a callback, a red zone
@@ -221,7 +244,8 @@ static inline void mcx_update_gates(mcx_heap *heap)
 #if MCX_RECORDING
   open &= heap->trace_writer == NULL;
 #endif
-  mcx_core_set_gates(&heap->front.core, open & (heap->critical_depth == 0),
+  mcx_core_set_gates(&heap->front.core,
+                     open & (heap->critical_depth == 0) & (heap->host.critical == NULL),
                      open & (heap->front.callback_depth == 0), open & (heap->secret_contexts == 0));
 }
 

@@ -9,6 +9,7 @@
 #include "src/core/create.h"
 #include "src/core/delete.h"
 #include "src/core/slab.h"
+#include "src/heap/host.h"
 #include "src/heap/space.h"
 
 static inline bool mcx_needs_stamps(const mcx_heap *heap)
@@ -69,7 +70,7 @@ MCX_CORE_INLINE bool mcx_resets_plainly(mcx_heap *heap, mcx_context context, int
 MCX_CORE_INLINE bool mcx_deletes_plainly(mcx_heap *heap, mcx_context context, int32_t *slot)
 {
   return mcx_is_plain_leaf(heap, context, MCX_FLAG_SECRET | MCX_FLAG_PINNED, slot) &&
-         MCX_USUALLY(context != *heap->current);
+         MCX_USUALLY(context != *heap->current && !mcx_is_hosts_current(heap, *slot));
 }
 
 MCX_CORE_INLINE bool mcx_quick_reset(mcx_heap *heap, mcx_context context)
@@ -84,6 +85,7 @@ MCX_CORE_INLINE bool mcx_quick_delete(mcx_heap *heap, mcx_context context)
   if (!mcx_deletes_plainly(heap, context, &slot) || !mcx_core_try_delete(&heap->front.core, slot))
     return false;
   heap->tree_version++;
+  mcx_announce_death(heap, slot);
   return true;
 }
 

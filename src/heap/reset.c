@@ -17,7 +17,8 @@ enum {
 static mcx_status refuse_if_in_use(const struct mcx_sweep *sweep, int32_t slot)
 {
   mcx_heap *const heap = sweep->heap;
-  const bool is_current = mcx_handle(heap, slot) == *heap->current;
+  const bool is_current =
+      mcx_handle(heap, slot) == *heap->current || mcx_is_hosts_current(heap, slot);
   if (MCX_USUALLY(!is_current && !mcx_has_flag(heap, slot, MCX_FLAG_PINNED)))
     return MCX_OK;
   return mcx_fail(heap, sweep->function, MCX_IN_USE, slot,
@@ -113,6 +114,7 @@ static mcx_status delete_leaf(const struct mcx_sweep *sweep, int32_t slot)
   if (!mcx_core_try_delete(&heap->front.core, slot))
     (void)mcx_core_delete(&heap->front.core, slot);
   heap->tree_version++;
+  mcx_announce_death(heap, slot);
   mcx_record(heap, "delete %zu", (size_t)slot);
   return MCX_OK;
 }
@@ -190,6 +192,7 @@ mcx_status mcx_delete(mcx_heap *heap, mcx_context context)
     (void)mcx_core_delete(&heap->front.core, slot);
     mcx_keep_to_reserve(heap);
   }
+  mcx_announce_death(heap, slot);
   return MCX_OK;
 }
 

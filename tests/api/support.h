@@ -78,6 +78,7 @@ int run_audit_tests(void);
 int run_callback_tests(void);
 int run_chunk_tests(void);
 int run_heap_tests(void);
+int run_host_tests(void);
 int run_limit_tests(void);
 int run_report_tests(void);
 int run_tree_tests(void);
