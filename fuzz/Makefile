@@ -2,7 +2,7 @@
 # cannot. Run from the project's root: make -f fuzz/Makefile ENGINE-LAYOUT... or oracle.
 
 OUT := build/fuzz
-ENGINES := libfuzzer afl cmplog coverage
+ENGINES := libfuzzer afl cmplog coverage plain
 LAYOUTS := asan release checking
 HARNESSES := model misuse scribble exhaustion trace_reader
 
@@ -23,6 +23,9 @@ cmplog.libraries = $(afl.libraries)
 coverage.cc := clang -fprofile-instr-generate -fcoverage-mapping
 coverage.link := $(coverage.cc)
 coverage.main := fuzz/main/replay.c
+plain.cc := clang
+plain.link := clang
+plain.main := fuzz/main/replay.c
 
 # The hunt for planted faults sets OPTIMIZE=-O0, since it compiles far more than it runs.
 asan.flags := -O1 $(OPTIMIZE) -fsanitize=address,undefined -fno-sanitize-recover=all -DMCX_RECORDING

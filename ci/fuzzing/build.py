@@ -61,7 +61,7 @@ def corpus_files(harness: str) -> list[Path]:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0))
+    return int(os.environ.get("JOBS", len(os.sched_getaffinity(0))))
 
 
 def build(variants: Iterable[str], tree: Path = ROOT) -> None:

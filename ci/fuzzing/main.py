@@ -23,11 +23,9 @@ def print_input(file: Path, harness: str | None, layout: str) -> bool:
     harness = harness or file.resolve().parent.name
     if harness not in HARNESSES:
         raise FuzzError(f"{file} is not in a harness's folder: name one with --harness")
-    build([f"coverage-{layout}"])
-    program = Target(harness, layout).program("coverage")
-    environment = os.environ | {"LLVM_PROFILE_FILE": os.devnull}
-    command = [str(program), "--print", harness, str(file)]
-    return subprocess.run(command, env=environment, check=False).returncode == 0
+    build([f"plain-{layout}"])
+    command = [str(Target(harness, layout).program("plain")), "--print", harness, str(file)]
+    return subprocess.run(command, check=False).returncode == 0
 
 
 def compare_with_postgres(programs: int) -> bool:

@@ -23,12 +23,13 @@ static bool agrees(uint64_t seed, bool prints_calls, struct tally *total)
   const pid_t child = fork();
   CHECK(child >= 0);
   if (child == 0) {
-    uint8_t program[PROGRAM_OPS][OP_BYTES];
-    for (size_t i = 0; i < PROGRAM_OPS; i++)
-      op_generate(&seed, program[i]);
+    uint8_t program[OP_HEADER_BYTES + PROGRAM_OPS * OP_BYTES];
+    op_write_header(program);
+    for (size_t at = OP_HEADER_BYTES; at < sizeof program; at += OP_BYTES)
+      op_generate(&seed, program + at);
     session_prints_calls = prints_calls;
     session_tally = *total;
-    session_run(&rules, faces, (const uint8_t *)program, sizeof program);
+    session_run(&rules, faces, program, sizeof program);
     *total = session_tally;
     _exit(EXIT_SUCCESS);
   }

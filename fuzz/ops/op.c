@@ -1,6 +1,7 @@
 #include "fuzz/ops/op.h"
 
 #include <limits.h>
+#include <string.h>
 
 static const struct {
   const char *name;
@@ -60,16 +61,49 @@ static const struct {
     [OP_RECORD] = {"record", 1, 0},
 };
 
-struct op op_decode(const uint8_t *bytes)
+enum { FORMAT_1_CODES = 51, FORMAT_1_SPAN = 64, UNGUARDED_BIT = 0x80 };
+_Static_assert((int)OP_CODE_COUNT <= (int)UNGUARDED_BIT, "a code has seven bits");
+
+static const uint8_t header[OP_HEADER_BYTES] = {'m', 'e', 'm', 'c', 't', 'x', 2, OP_CODE_COUNT};
+
+struct program op_open(const uint8_t *data, size_t size)
 {
-  const unsigned code = bytes[0] % OP_CODE_SPAN;
-  return (struct op){.code = code < OP_CODE_COUNT ? (enum op_code)code : OP_NONE,
-                     .unguarded = bytes[0] >= 3 * OP_CODE_SPAN,
+  if (size < sizeof header || memcmp(data, header, sizeof header - 1) != 0)
+    return (struct program){data, size / OP_BYTES, 1, FORMAT_1_CODES};
+  const unsigned known_codes = data[sizeof header - 1];
+  const size_t length = known_codes > OP_CODE_COUNT ? 0 : (size - sizeof header) / OP_BYTES;
+  return (struct program){data + sizeof header, length, 2, known_codes};
+}
+
+struct op op_at(const struct program *program, size_t index)
+{
+  const uint8_t *const bytes = program->bytes + index * OP_BYTES;
+  const bool is_first_format = program->format == 1;
+  const unsigned code = bytes[0] % (unsigned)(is_first_format ? FORMAT_1_SPAN : UNGUARDED_BIT);
+  return (struct op){.code = code < program->known_codes ? (enum op_code)code : OP_NONE,
+                     .unguarded = bytes[0] >= (is_first_format ? 3 * FORMAT_1_SPAN : UNGUARDED_BIT),
                      .form = bytes[1],
                      .a = bytes[2],
                      .b = bytes[3],
                      .x = (uint16_t)(bytes[4] | bytes[5] << 8),
                      .y = (uint16_t)(bytes[6] | bytes[7] << 8)};
+}
+
+void op_write_header(uint8_t *bytes)
+{
+  memcpy(bytes, header, sizeof header);
+}
+
+void op_write(const struct op *op, uint8_t *bytes)
+{
+  bytes[0] = (uint8_t)(op->code | (op->unguarded ? UNGUARDED_BIT : 0));
+  bytes[1] = op->form;
+  bytes[2] = op->a;
+  bytes[3] = op->b;
+  bytes[4] = (uint8_t)op->x;
+  bytes[5] = (uint8_t)(op->x >> 8);
+  bytes[6] = (uint8_t)op->y;
+  bytes[7] = (uint8_t)(op->y >> 8);
 }
 
 size_t op_body_length(const struct op *op)
@@ -128,7 +162,7 @@ void op_generate(uint64_t *state, uint8_t *bytes)
   for (unsigned ticket = op_random(state) % total; ticket >= codes[code].weight; code++)
     ticket -= codes[code].weight;
 
-  bytes[0] = (uint8_t)(op_random(state) % 16 == 0 ? code + 3 * OP_CODE_SPAN : code);
+  bytes[0] = (uint8_t)(op_random(state) % 16 == 0 ? code | UNGUARDED_BIT : code);
   for (unsigned i = 1; i < OP_BYTES; i++)
     bytes[i] = (uint8_t)op_random(state);
 }

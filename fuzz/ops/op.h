@@ -1,4 +1,10 @@
-/* The decoder: any string of bytes is a program of 8-byte operations. */
+/*
+ * The decoder: any string of bytes is a program of 8-byte operations.
+ *
+ * A stored input must keep its meaning when codes are added, though it holds codes that meant
+ * nothing when it was found. So format 2 starts with a header that says how many codes the input
+ * knows, and the others stay OP_NONE in it. An input without the header is in format 1.
+ */
 #ifndef FUZZ_OPS_OP_H
 #define FUZZ_OPS_OP_H
 
@@ -6,7 +12,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { OP_BYTES = 8, OP_CODE_SPAN = 64 };
+enum { OP_BYTES = 8, OP_HEADER_BYTES = 8 };
 
 /* The corpus is written in these numbers: add codes, and never change one. */
 enum op_code {
@@ -73,8 +79,19 @@ struct op {
   uint16_t x, y;
 };
 
-/* Reads OP_BYTES bytes. Codes that are not assigned yet become OP_NONE. */
-struct op op_decode(const uint8_t *bytes);
+struct program {
+  const uint8_t *bytes; /* after any header */
+  size_t length;        /* in operations */
+  unsigned format, known_codes;
+};
+
+/* An input that knows more codes than this decoder is empty, so that no corpus ever keeps one. */
+struct program op_open(const uint8_t *data, size_t size);
+struct op op_at(const struct program *program, size_t index);
+
+/* These write format 2, with all of today's codes. */
+void op_write_header(uint8_t *bytes);
+void op_write(const struct op *op, uint8_t *bytes);
 
 /* How many of the following operations belong to this one. */
 size_t op_body_length(const struct op *op);
@@ -87,7 +104,7 @@ const char *op_name(enum op_code code);
 /* Steps a small generator whose sequence is the same on every platform. */
 uint32_t op_random(uint64_t *state);
 
-/* Writes one random operation, with the common calls the most likely. */
+/* Writes one random operation in format 2, with the common calls the most likely. */
 void op_generate(uint64_t *state, uint8_t *bytes);
 
 #endif

@@ -16,7 +16,7 @@ struct session {
   const struct rules *rules;
   const struct face *const *faces;
   const struct face *face; /* NULL while there is no heap */
-  const uint8_t *program;
+  struct program program;
   long work; /* What is left of the input's allowance. At 0 the other operations are skipped. */
   unsigned tries, loops; /* that enclose the running operation */
   bool is_in_buffer;

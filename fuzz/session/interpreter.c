@@ -3,11 +3,6 @@
 
 enum { WORK_PER_STEP = 2000 };
 
-static struct op op_at(size_t index)
-{
-  return op_decode(session.program + index * OP_BYTES);
-}
-
 static bool goes_on(void)
 {
   return session.work > 0 && session.face != NULL && !session.is_over;
@@ -77,7 +72,7 @@ static void run_op(const struct op *op, struct range body)
 /* Runs the operation at `index`, and returns the index of the next. */
 static size_t step(size_t index, size_t end)
 {
-  const struct op op = op_at(index);
+  const struct op op = op_at(&session.program, index);
   const size_t body_end = index + 1 + op_body_length(&op);
   const struct range body = {index + 1, body_end < end ? body_end : end};
   session.work -= WORK_PER_STEP;
@@ -92,7 +87,7 @@ void run_range(struct range range)
 {
   for (size_t index = range.begin; index < range.end && goes_on();) {
     /* Only the top level can replace the heap. In a callback, the attempt is misuse. */
-    if (op_at(index).code == OP_SHUTDOWN && model.depth == 0)
+    if (op_at(&session.program, index).code == OP_SHUTDOWN && model.depth == 0)
       index++;
     else
       index = step(index, range.end);
@@ -101,12 +96,12 @@ void run_range(struct range range)
 
 void run_program(struct range range)
 {
-  const struct op first = op_at(range.begin);
+  const struct op first = op_at(&session.program, range.begin);
   session.tries = session.loops = 0;
   open_heap(&first);
   session.first_heap_calls = kernel.calls;
   for (size_t index = range.begin + 1; index < range.end && goes_on();) {
-    const struct op op = op_at(index);
+    const struct op op = op_at(&session.program, index);
     if (op.code == OP_DRILL && session.face->heap != NULL && !session.rules->starves) {
       const struct heap_access *const access = session.face->heap;
       close_heap();

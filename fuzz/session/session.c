@@ -27,21 +27,22 @@ static void run_once(struct range range, unsigned long failing_call, long work)
 void session_run(const struct rules *rules, const struct face *const faces[2], const uint8_t *data,
                  size_t size)
 {
-  const struct range range = {0, size / OP_BYTES};
+  const struct program program = op_open(data, size);
+  const struct range range = {0, program.length};
   if (range.end == 0)
     return;
   if (faces[0]->heap != NULL) {
     kernel = (struct kernel){0};
     (void)faces[0]->heap->foreign_chunk(); /* Its heap is made once, before anything can fail. */
   }
-  session = (struct session){.rules = rules, .faces = faces, .program = data};
+  session = (struct session){.rules = rules, .faces = faces, .program = program};
   capture_begin();
 
   const long work = rules->starves ? WORK_PER_INPUT / 4 : WORK_PER_INPUT;
   run_once(range, 0, work);
   const unsigned long kernel_calls = rules->starves ? kernel.calls : 0;
   /* Making the heap is much the same for all inputs, so only some of them fail its calls. */
-  const unsigned long first = op_decode(data).b >= 0xe0 ? 1 : session.first_heap_calls + 1;
+  const unsigned long first = op_at(&program, 0).b >= 0xe0 ? 1 : session.first_heap_calls + 1;
   for (unsigned long call = first; call <= kernel_calls && call < first + MOST_INJECTED_FAILURES;
        call++) {
     print_line("again, and kernel call %lu fails", call);
