@@ -17,5 +17,7 @@ jobs:
       # Without git, the checkout would be a plain download with no commit to archive.
       - run: apt-get update && apt-get install -y --no-install-recommends git ca-certificates
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # The release step reads the released commit.
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: bash .ci/run --no-proofs
