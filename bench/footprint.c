@@ -1,5 +1,6 @@
-/* Resident memory: of many small chunks, and of a thread that has only just begun. */
+/* What many small chunks keep resident, and what a short thread costs. */
 // lint-flags: -DPEER_MEMCTX
+// lint-flags: -DPEER_MALLOC
 // lint-flags: -DPEER_APR
 #define _GNU_SOURCE
 #include "bench/peer.h"
@@ -9,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "bench/harness.h"
 #include "bench/input.h"
@@ -34,38 +36,53 @@ bool measure_resident(const struct request *request)
   return true;
 }
 
-#ifdef PEER_MEMCTX
+#if defined(PEER_MEMCTX) || defined(PEER_MALLOC)
 
-struct start_cost {
-  size_t bytes;
-  double ns;
-};
+enum { SHORT_THREAD_CHUNK = 100, SHORT_THREAD_TURNS = 5 };
 
-static void *start_thread(void *arg)
+static void *allocate_once(void *arg)
 {
-  struct start_cost *const cost = arg;
-  const size_t before = resident_bytes();
-  const double start = now_ns();
+#ifdef PEER_MEMCTX
   MemoryContextInit();
-  touch(palloc(64));
-  cost->ns = now_ns() - start;
-  cost->bytes = resident_bytes() - before;
+  touch(palloc(SHORT_THREAD_CHUNK));
+#else
+  void *const volatile chunk = malloc(SHORT_THREAD_CHUNK);
+  touch(chunk);
+  free(chunk);
+#endif
+  return arg;
+}
+
+static void *weigh_allocation(void *bytes)
+{
+  const size_t before = resident_bytes();
+  allocate_once(NULL);
+  *(size_t *)bytes = resident_bytes() - before;
   return NULL;
 }
 
-/* The most bytes and the mean time of `scale` threads, one after another. */
+static void run_thread(void *(*task)(void *), void *arg)
+{
+  pthread_t thread;
+  if (pthread_create(&thread, NULL, task, arg) != 0 || pthread_join(thread, NULL) != 0)
+    errx(EXIT_FAILURE, "cannot run a thread");
+}
+
+/* A thread's processor time from creation to joining, and what the very first one keeps resident. */
 bool measure_thread_start(const struct request *request)
 {
-  struct start_cost all = {0};
-  for (size_t i = 0; i < request->scale; i++) {
-    struct start_cost one = {0};
-    pthread_t thread;
-    if (pthread_create(&thread, NULL, start_thread, &one) != 0 || pthread_join(thread, NULL) != 0)
-      errx(EXIT_FAILURE, "cannot run a thread");
-    all.bytes = one.bytes > all.bytes ? one.bytes : all.bytes;
-    all.ns += one.ns;
+  size_t bytes = 0;
+  run_thread(weigh_allocation, &bytes);
+  double best = 0;
+  for (int turn = 0; turn < SHORT_THREAD_TURNS; turn++) {
+    const clock_t start = clock();
+    for (size_t i = 0; i < request->scale; i++)
+      run_thread(allocate_once, NULL);
+    const double ns = (double)(clock() - start) * 1e9 / CLOCKS_PER_SEC;
+    if (turn == 0 || ns < best)
+      best = ns;
   }
-  printf("%zu %f\n", all.bytes, all.ns / (double)request->scale);
+  printf("%f %zu\n", best / (double)request->scale, bytes);
   return true;
 }
 

@@ -88,3 +88,17 @@ double best_time(batch *run, void *state, double milliseconds)
   }
   return best;
 }
+
+/* peers.py tells callgrind to collect inside the function of this name. */
+static size_t counted_batch(batch *run, void *state)
+{
+  const volatile size_t operations = run(state); /* a tail call would leave the function early */
+  return operations;
+}
+
+size_t count_instructions(batch *run, void *state)
+{
+  size_t (*const volatile never_inlined)(batch *, void *) = counted_batch;
+  run(state);
+  return never_inlined(run, state);
+}

@@ -31,4 +31,7 @@ void warm_up(batch *run, void *state, double milliseconds);
 /* After warming up, repeats a batch for `milliseconds` and gives the best ns per operation. */
 double best_time(batch *run, void *state, double milliseconds);
 
+/* Runs a batch to warm up, and one more for callgrind to count. Returns that one's operations. */
+size_t count_instructions(batch *run, void *state);
+
 #endif

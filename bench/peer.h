@@ -15,8 +15,8 @@
  *
  * PEER_REPLAYS marks the peers that have PostgreSQL's calls, which the traces need.
  *
- * keep_memory asks the peer not to return free memory to the kernel, so that a repeated workload
- * times the allocator and not page faults. peers.py does that for those set up by the environment.
+ * keep_memory asks the peer not to return free memory to the kernel. peers.py does that for those
+ * set up by the environment.
  */
 #ifndef BENCH_PEER_H
 #define BENCH_PEER_H

@@ -1,95 +1,124 @@
-"""Lays a run out as Markdown tables, padded so that a terminal shows them well too."""
+"""Lays a run of the allocators out as tables. Each has only the rows and peers that were run."""
 
 import statistics
-from typing import Iterator
+from typing import Callable, Iterable, Iterator
 
 import measurements as m
-from peers import FLOOR, OURS, POSTGRESQL, RIVALS
-from targets import verdicts
+from figures import table
+from peers import APR, EVERYONE, FLOOR, MALLOC, OTHERS, OURS, PLAIN, POSTGRESQL, TRACES
 
-CANNOT = "cannot"
+Cell = Callable[[m.Measurement, str], object]
 
 
-def table(title: str, header: list[str], rows: list[list[str]]) -> Iterator[str]:
-    if not rows:
+def present(results: m.Results, rows: Iterable[m.Measurement], peers: Iterable[str]) -> list[str]:
+    ran = {peer for row in rows for peer in results.get(row, {})}
+    return [peer for peer in peers if peer in ran]
+
+
+def cells(results: m.Results, row: m.Measurement, peers: list[str], cell: Cell) -> list[str]:
+    return [str(cell(row, peer)) if peer in results[row] else
+            "cannot" if peer in row.peers else "not run" for peer in peers]
+
+
+def median(results: m.Results, row: m.Measurement, peer: str, figure: int = 0) -> float:
+    return statistics.median(m.series(results, row, peer, figure))
+
+
+def traces_mean(results: m.Results, rows: Iterable[m.Measurement], peer: str) -> float:
+    return statistics.geometric_mean(m.against(results, row, peer).median
+                                     for row in rows if row.name in TRACES)
+
+
+def against_postgresql(results: m.Results, title: str, unit: str, wanted: Iterable[m.Measurement],
+                       candidates: Iterable[str], places: int = 1) -> Iterator[str]:
+    """With a unit, PostgreSQL's own figure gets a column."""
+    rows = [row for row in wanted if row in results]
+    peers = present(results, rows, candidates)
+    if not peers:
         return
-    widths = [max(map(len, column)) for column in zip(header, *rows)]
-    lines = [header, ["-" * width for width in widths], *rows]
-    yield f"## {title}\n\n" + "".join(
-        "| " + " | ".join(map(str.ljust, line, widths)) + " |\n" for line in lines)
+    lines = [[row.title, f"{median(results, row, POSTGRESQL):,.{places}f}",
+              *cells(results, row, peers, lambda row, peer: m.against(results, row, peer))]
+             for row in rows]
+    traces = [row for row in rows if row.name in TRACES]
+    if len(traces) == len(TRACES):
+        lines.insert(len(traces), ["**traces, geometric mean**", "", *cells(
+            results, traces[0], peers, lambda _, peer: f"{traces_mean(results, rows, peer):.2f}")])
+    header = ["Workload", f"{POSTGRESQL}, {unit}", *peers]
+    if not unit:
+        for line in (header, *lines):
+            del line[1]
+    yield from table(f"{title} against {POSTGRESQL}", header, lines)
 
 
-def cell(results: m.Results, measurement: m.Measurement, peer: str) -> str:
-    return str(m.against(results, measurement, peer)) if peer in results[measurement] else CANNOT
+def plain_table(results: m.Results, title: str, wanted: Iterable[m.Measurement],
+                cell: Cell) -> Iterator[str]:
+    rows = [row for row in wanted if results.get(row)]
+    peers = present(results, rows, EVERYONE)
+    yield from table(title, ["Workload", *peers],
+                     [[row.title, *cells(results, row, peers, cell)] for row in rows])
 
 
-def time_tables(results: m.Results) -> Iterator[str]:
-    def nanoseconds(measurement: m.Measurement) -> str:
-        return f"{statistics.median(m.series(results, measurement, POSTGRESQL)):.1f}"
-
-    yield from table(
-        f"Time against {POSTGRESQL}", ["Workload", "Name", "PostgreSQL, ns", *OURS, FLOOR],
-        [[each.title, each.name, nanoseconds(each),
-          *(cell(results, each, peer) for peer in (*OURS, FLOOR))] for each in m.timed(results)])
-    others = [peer for peer in RIVALS if peer != POSTGRESQL]
-    yield from table(
-        f"The other peers' time against {POSTGRESQL}", ["Workload", *others],
-        [[each.title, *(cell(results, each, peer) for peer in others)]
-         for each in m.timed(results) if each not in m.TRACE_TIMES])
-
-
-def scaling_tables(results: m.Results) -> Iterator[str]:
-    peers = m.SCALED_PEERS
-    yield from table(
-        "Time per operation at ten times the size", ["Workload", *peers],
-        [[base.title, *(str(m.growth(results, base, peer)) if peer in tenfold.peers else "not run"
-                        for peer in peers)]
-         for base, tenfold in m.TENFOLD.items() if tenfold in results])
-    yield from table(
-        "Throughput of two threads against one", ["Workload", *OURS, FLOOR],
-        [[each.title, *(str(m.speed_up(results, each, peer)) for peer in each.peers)]
-         for each in m.THREADS if results.get(each)])
-
-
-def memory_tables(results: m.Results) -> Iterator[str]:
-    def amount(measurement: m.Measurement, peer: str) -> str:
-        return f"{m.series(results, measurement, peer)[0]:,.0f}"
-
-    yield from table(
-        "Peak bytes held", ["Trace", POSTGRESQL, *OURS],
-        [[each.name, amount(each, POSTGRESQL),
-          *(f"{amount(each, peer)} ({cell(results, each, peer)})" for peer in OURS)]
-         for each in m.TRACE_PEAKS if each in results])
+def resident_table(results: m.Results) -> Iterator[str]:
     yield from table(
         "Resident memory, holding the traces' allocations of up to 1 KiB",
         ["Allocator", "Bytes", f"Against {POSTGRESQL}"],
-        [[peer, amount(m.RESIDENT, peer), cell(results, m.RESIDENT, peer)]
-         for peer in m.RESIDENT.peers if m.RESIDENT in results])
+        [[peer, f"{median(results, m.RESIDENT, peer):,.0f}",
+          str(m.against(results, m.RESIDENT, peer))]
+         for peer in present(results, [m.RESIDENT], EVERYONE)])
 
 
-def losses_table(results: m.Results) -> Iterator[str]:
-    rows = []
-    for each in (*m.timed(results), *m.TRACE_PEAKS, m.RESIDENT):
-        for rival in RIVALS:
-            if rival in results.get(each, {}):
-                ratios = [m.against(results, each, peer, rival) for peer in OURS]
-                if any(ratio.median > 1 for ratio in ratios):
-                    figure = "time" if each in m.timed(results) else "memory"
-                    rows.append([each.title, figure, rival, *map(str, ratios)])
-    yield from table("Where a peer wins: memctx against that peer",
-                     ["Workload", "Figure", "Peer", *OURS], rows)
-
-
-def targets_table(results: m.Results, judge_times: bool) -> Iterator[str]:
+def short_thread_table(results: m.Results) -> Iterator[str]:
+    row = m.SHORT_THREAD
     yield from table(
-        f"Targets (ratios are against {POSTGRESQL} unless the row says otherwise)",
-        ["Figure", "Target", *OURS],
-        [[row[0].figure, row[0].target,
-          *(verdict.measured + ("" if verdict.met else " MISSED") for verdict in row)]
-         for row in zip(*(verdicts(results, peer) for peer in OURS))
-         if judge_times or not row[0].timed])
+        "A short thread that allocates",
+        ["Allocator", "Processor time, µs", f"Against {MALLOC}", "Resident in the first, KiB"],
+        [[peer, f"{median(results, row, peer) / 1000:.1f}",
+          str(m.against(results, row, peer, MALLOC)), f"{median(results, row, peer, 1) / 1024:.0f}"]
+         for peer in present(results, [row], EVERYONE)])
 
 
-def render(results: m.Results, judge_times: bool) -> str:
-    return "\n".join([*time_tables(results), *scaling_tables(results), *memory_tables(results),
-                      *losses_table(results), *targets_table(results, judge_times)])
+def rivals_table(results: m.Results) -> Iterator[str]:
+    """Refilling is judged against APR, which never returns memory, so that row always shows."""
+    ours = present(results, m.SYNTHETIC, OURS)
+    lines = []
+    for row in m.SYNTHETIC:
+        for rival in present(results, [row], OTHERS):
+            ratios = [m.against(results, row, peer, rival) for peer in ours]
+            if any(each.median > 1 or (row, rival) == (m.MILLION, APR) for each in ratios):
+                lines.append([row.title, rival, *map(str, ratios)])
+    yield from table("Time against the other peers: every loss, and refilling against APR",
+                     ["Workload", "Peer", *ours], lines)
+
+
+def render(results: m.Results) -> str:
+    base_of = {tenfold: base for base, tenfold in m.TENFOLD.items()}
+    return "\n".join([
+        *against_postgresql(results, "Time", "ns", m.TIMES, (*OURS, FLOOR)),
+        *against_postgresql(results, "Instructions", "per call", m.COUNTS.values(), OURS),
+        *against_postgresql(results, "Peak bytes held", "bytes", m.TRACE_PEAKS, OURS, places=0),
+        *resident_table(results),
+        *against_postgresql(results, "The other peers' time", "", m.SYNTHETIC, OTHERS),
+        *rivals_table(results),
+        *short_thread_table(results),
+        *against_postgresql(results, "With no memory returned: time", "ns", m.KEPT.values(),
+                            (*OURS, *OTHERS)),
+        *plain_table(results, "With no memory returned: time per call at ten times the size",
+                     base_of, lambda row, peer: m.growth(results, base_of[row], peer)),
+        *plain_table(results, "Throughput of two threads against one", m.THREADS,
+                     lambda row, peer: m.speed_up(results, row, peer)),
+    ])
+
+
+def headline(results: m.Results) -> str:
+    """The README's sentences, for the build that needs no tools."""
+    time = traces_mean(results, m.TRACE_TIMES, PLAIN)
+    worst = max(m.against(results, row, PLAIN).median for row in m.TRACE_TIMES)
+    instructions = traces_mean(results, m.COUNTS.values(), PLAIN)
+    peak = traces_mean(results, m.TRACE_PEAKS, PLAIN)
+    resident = m.against(results, m.RESIDENT, PLAIN).median
+    return (f"With default settings and every check on, traces of four\n"
+            f"  real workloads take {time:.2f} of the time of {POSTGRESQL}'s own allocator "
+            f"(geometric mean; worst {worst:.2f})\n"
+            f"  and {instructions:.2f} of its instructions. They hold {peak:.2f} of its peak "
+            f"bytes, and their small allocations keep\n"
+            f"  {resident:.2f} of its resident memory, tables included.")

@@ -1,85 +1,98 @@
-"""Measures memctx beside its peers, all interleaved in one run. See docs/performance.md."""
+"""Measures memctx beside its peers, all interleaved in one run. See docs/performance.md.
+
+`./run bench server` measures the PostgreSQL server on memctx instead.
+"""
 
 import argparse
 import random
-import subprocess
+import shutil
 import sys
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
 
-import chart
 import measurements as m
 import peers
 import report
-from targets import verdicts
+import session
+from session import FOLDER, PAGE, README
 
-FOLDER = Path("build/bench")
-ROUNDS = 7
-MILLISECONDS = 30
-LONGER_MILLISECONDS = {"threads": 100, "trace": 200}  # by mode; a replay takes up to 10
+MINUTES = 5
+CHART = FOLDER / "performance.svg"
 
 
-def measure(plan: list[m.Measurement], workers: dict[str, peers.Worker], rounds: int,
-            patience: float) -> m.Results:
+def parse_arguments(arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
+    names = list(peers.SHORT_NAMES.values())
+    parser.add_argument("--peers", type=session.some_of(names), metavar="A,B",
+                        help="run only these, and what they are compared with: " + ", ".join(names))
+    return session.parse_arguments(parser, arguments, m.NAMES, m.FIGURES, MINUTES)
+
+
+def make_plan(options: argparse.Namespace) -> m.Plan:
+    chosen = [peer for peer, name in peers.SHORT_NAMES.items() if name in (options.peers or ())]
+    plan = m.plan(options.names, options.figures or (), chosen)
+    if options.smoke and not options.names:
+        # One count of each mode, and no more page faults than it takes to run each workload once.
+        counted = [each for each in m.COUNTS.values() if each.name not in ("decoding", "tiny")]
+        for each in (*counted, m.KEPT[m.MILLION], m.TENFOLD[m.MILLION]):
+            plan.pop(each, None)
+    if not plan:
+        raise session.Failure("no measurement has those names, figures and peers together")
+    return plan
+
+
+def measure(plan: m.Plan, options: argparse.Namespace) -> m.Results:
     """Each round runs every peer on every measurement, in a fresh process and a fresh order."""
     results: m.Results = {measurement: {} for measurement in plan}
+
+    def take(each: m.Measurement, peer: str) -> None:
+        arguments = [each.mode, str(FOLDER / each.input), each.workload, str(each.scale),
+                     str(0 if options.smoke else each.milliseconds)]
+        profile = FOLDER / f"callgrind.{each.name}.{peers.SHORT_NAMES[peer]}"
+        if figures := peers.run(peer, arguments, each.keep_memory,
+                                profile if each.figure == "instructions" else None):
+            results[each].setdefault(peer, []).append(figures)
+
+    # Counts and bytes do not depend on what else is running.
+    untimed = [each for each in plan if each.figure in ("instructions", "memory")]
+    with ThreadPoolExecutor(session.JOBS) as pool:
+        for job in [pool.submit(take, each, peer) for each in untimed for peer in plan[each]]:
+            job.result()
+
     order = random.Random(0)
-    for number in range(rounds):
-        print(f"round {number + 1} of {rounds}", file=sys.stderr)
-        for each in plan:
-            if number >= each.most_rounds:
-                continue
-            duration = patience * LONGER_MILLISECONDS.get(each.mode, MILLISECONDS)
-            arguments = [each.mode, str(FOLDER / each.input), each.workload, str(each.scale),
-                         str(duration)]
-            for peer in order.sample(each.peers, len(each.peers)):
-                if figures := workers[peer].run(arguments, each.keep_memory):
-                    results[each].setdefault(peer, []).append(figures)
+    timed = [each for each in plan if each not in untimed]
+    for number in session.rounds(options) if timed else ():
+        for each in timed:
+            if number < each.most_rounds:
+                for peer in order.sample(plan[each], len(plan[each])):
+                    take(each, peer)
     return results
 
 
-def parse_arguments() -> argparse.Namespace:
-    names = list(dict.fromkeys(each.name for each in m.ALL))
-    parser = argparse.ArgumentParser(prog="./run bench", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME",
-                        help="run only these: " + ", ".join(names))
-    parser.add_argument("--rounds", type=int, default=ROUNDS, help=f"{ROUNDS} by default")
-    parser.add_argument("--smoke", action="store_true",
-                        help="one brief round: shows that all runs, and judges memory but no time")
-    options = parser.parse_args()
-    for name in options.names:
-        if name not in names:
-            parser.error(f"unknown name {name!r}; choose from {', '.join(names)}")
-    if options.rounds < 1:
-        parser.error("--rounds must be at least 1")
-    return options
-
-
-def main() -> int:
-    options = parse_arguments()
-    plan = [each for each in m.ALL if each.name in options.names or not options.names]
+def main() -> None:
+    options = parse_arguments(sys.argv[1:])
+    plan = make_plan(options)
+    if options.publish:  # a missing marker should not cost a whole run
+        session.split_at_block(PAGE, "allocators")
+        session.split_at_block(README, "allocators")
+    needed = [peer for peer in peers.EVERYONE if any(peer in each for each in plan.values())]
     FOLDER.mkdir(parents=True, exist_ok=True)
-    workers = peers.build(FOLDER)
-    if options.smoke:
-        slowest = (m.TENFOLD[m.MILLION], m.UNTUNED)
-        results = measure([each for each in plan if each not in slowest], workers, 1, 0)
-    else:
-        results = measure(plan, workers, options.rounds, 1)
+    peers.build(needed)
+    results = measure(plan, options)
 
-    text = (f"{peers.describe_machine()}.\n"
-            "A ratio is the median of the rounds, with their quartiles.\n\n"
-            + report.render(results, judge_times=not options.smoke))
+    rounds = max((len(series) for each in results.values() for series in each.values()), default=0)
+    text = (session.describe_run(options, rounds, peers.versions(needed)) + "\n"
+            + report.render(results))
     print(text)
     (FOLDER / "report.md").write_text(text)
-    if m.timed(results):
-        chart.draw(results, FOLDER / "performance.svg")
-        print(f"The chart is {FOLDER / 'performance.svg'}.")
-    # A busy machine can miss a time, so only the memory targets decide the exit status.
-    return int(any(not verdict.met and not verdict.timed
-                   for peer in peers.OURS for verdict in verdicts(results, peer)))
+    if report.present(results, m.TIMES, peers.OURS):
+        import chart  # slow to load
+        chart.draw(results, CHART)
+        print(f"The chart is {CHART}.")
+    if options.publish:
+        session.publish(PAGE, "allocators", f"\n\n{text}\n")
+        session.publish(README, "allocators", report.headline(results))
+        shutil.copyfile(CHART, PAGE.with_suffix(".svg"))
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except (OSError, subprocess.CalledProcessError) as error:
-        sys.exit(f"error: {error}")
+    session.run_main(main)

@@ -1,4 +1,4 @@
-/* Replays a trace for its time, or for the bytes that it holds. */
+/* Replays a trace for its time, its instructions or the bytes that it holds. */
 // lint-flags: -DPEER_MEMCTX
 // lint-flags: -DPEER_FLOOR
 #define _GNU_SOURCE
@@ -199,9 +199,22 @@ bool time_trace(const struct request *request)
   return true;
 }
 
+bool count_trace(const struct request *request)
+{
+  struct replay replay = start_replay(request);
+  printf("%zu\n", count_instructions(play_once, &replay));
+  return true;
+}
+
 #else
 
 bool time_trace(const struct request *request)
+{
+  (void)request;
+  return false;
+}
+
+bool count_trace(const struct request *request)
 {
   (void)request;
   return false;

@@ -16,6 +16,7 @@ static const struct {
 } modes[] = {
     {"time", time_workload},        {"threads", time_two_threads},
     {"resident", measure_resident}, {"thread-start", measure_thread_start},
+    {"count", count_workload},      {"trace-count", count_trace},
     {"trace", time_trace},          {"peak", measure_trace_peak},
 };
 

@@ -16,10 +16,12 @@ struct request {
 
 /* Each returns false, having printed nothing, if the peer cannot do it. */
 bool time_workload(const struct request *request);        /* ns per operation */
+bool count_workload(const struct request *request);       /* operations counted */
 bool time_two_threads(const struct request *request);     /* operations per ns: one, then two */
 bool measure_resident(const struct request *request);     /* bytes */
-bool measure_thread_start(const struct request *request); /* bytes, then ns */
+bool measure_thread_start(const struct request *request); /* ns, then bytes */
 bool time_trace(const struct request *request);           /* ns per operation */
+bool count_trace(const struct request *request);          /* operations counted */
 bool measure_trace_peak(const struct request *request);   /* bytes */
 
 #endif

@@ -1,5 +1,5 @@
 // lint-flags: -DPEER_MEMCTX
-// lint-flags: -DPEER_POSTGRESQL -isystem/usr/include/postgresql/15/server
+// lint-flags: -DPEER_POSTGRESQL @postgresql
 // lint-flags: -DPEER_APR
 // lint-flags: -DPEER_TALLOC
 // lint-flags: -DPEER_MIMALLOC
@@ -205,5 +205,14 @@ bool time_workload(const struct request *request)
   batch *const run = workload_start(request, &state);
   if (run != NULL)
     printf("%f\n", best_time(run, state, request->milliseconds));
+  return run != NULL;
+}
+
+bool count_workload(const struct request *request)
+{
+  void *state = NULL;
+  batch *const run = workload_start(request, &state);
+  if (run != NULL)
+    printf("%zu\n", count_instructions(run, state));
   return run != NULL;
 }

@@ -1,4 +1,4 @@
-/* glibc's malloc. It has no contexts, so the program lists its chunks and frees each one. */
+/* glibc's malloc, or Scudo's. With no contexts, the program lists its chunks and frees each one. */
 #ifndef BENCH_PEERS_GLIBC_MALLOC_H
 #define BENCH_PEERS_GLIBC_MALLOC_H
 

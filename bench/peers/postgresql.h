@@ -1,4 +1,4 @@
-/* The allocator inside the packaged PostgreSQL 15 server, into which the worker is preloaded. */
+/* The allocator of PostgreSQL 18. The worker is linked with the server's own objects. */
 #ifndef BENCH_PEERS_POSTGRESQL_H
 #define BENCH_PEERS_POSTGRESQL_H
 
@@ -8,9 +8,6 @@
 
 /* port.h redirects it to the server's own. */
 #undef printf
-
-/* Version 15 has no Bump, and Generation is the nearest. */
-#define BumpContextCreate GenerationContextCreate
 
 #include "bench/peers/contexts.h"
 

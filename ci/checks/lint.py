@@ -2,6 +2,7 @@
 """Runs the linters for lint.sh, which installs them. usage: lint.py [PATH...]
 
 A C file that needs compiler flags of its own names them in a comment: "lint-flags: -DNAME".
+Among them, @postgresql stands for PostgreSQL 18's headers, which are built on first use.
 """
 
 import os
@@ -9,6 +10,7 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Iterator
 
@@ -38,11 +40,21 @@ def language(file: Path) -> str:
             ".sh": "shell", ".py": "python"}.get(file.suffix, "")
 
 
+@cache
+def postgresql_headers() -> str:
+    paths = subprocess.check_output(["bash", "ci/postgresql/build.sh", "--stock-only"], text=True)
+    return "-isystem" + dict(line.split("=", 1) for line in paths.splitlines())["includedir"]
+
+
+def expand(flags: str) -> list[str]:
+    return [postgresql_headers() if flag == "@postgresql" else flag for flag in flags.split()]
+
+
 def compiler_checks(file: Path) -> Iterator[Command]:
     text = file.read_text()
     is_c = language(file) == "c"
     common = ["-std=c11" if is_c else "-std=c++17", *INCLUDES, *WARNINGS]
-    variants: list[list[str]] = [flags.split() for flags in OWN_FLAGS.findall(text)] or [[]]
+    variants: list[list[str]] = [expand(flags) for flags in OWN_FLAGS.findall(text)] or [[]]
     if file.parts[0] == "src" and OPTIONAL_CODE.search(text):
         variants.append(variants[0] + OPTIONS)
     for variant in variants:

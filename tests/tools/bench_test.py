@@ -1,69 +1,139 @@
 #!/usr/bin/env python3
-"""The benchmark's arithmetic and verdicts, on made-up figures."""
+"""The benchmarks' arithmetic, choices and publishing, on made-up figures."""
 
+import argparse
+import contextlib
+import io
 import sys
+import tempfile
 import unittest
+from pathlib import Path
+from unittest import mock
 
 sys.path.insert(0, "bench")
 import measurements as m  # noqa: E402
+import peers  # noqa: E402
 import report  # noqa: E402
-from peers import APR, BAZEL, FLOOR, OURS, PLAIN, POSTGRESQL, TALLOC  # noqa: E402
-from targets import verdicts  # noqa: E402
+import run  # noqa: E402
+import session  # noqa: E402
+from figures import ratio  # noqa: E402
+from peers import APR, BAZEL, MALLOC, OURS, PLAIN, POSTGRESQL, TALLOC  # noqa: E402
 
 
-def winning_run():
-    results = {each: {peer: [[1.0 if peer in OURS else 2.0]] for peer in each.peers}
-               for each in m.ALL}
-    for each in m.THREADS:
-        results[each] = {peer: [[1.0, 1.9]] for peer in each.peers}
-    results[m.THREAD_START] = {peer: [[65536, 50000]] for peer in OURS}
-    return results
+def plan_of(command):
+    return run.make_plan(run.parse_arguments(command.split()))
 
 
-def missed(results, peer):
-    return [verdict.figure for verdict in verdicts(results, peer) if not verdict.met]
+def winning_run(command=""):
+    return {each: {peer: [[1.0 if peer in OURS else 2.0, 4096]] for peer in chosen}
+            for each, chosen in plan_of(command).items()}
 
 
-class BenchTest(unittest.TestCase):
+def table_of(text, title):
+    """The rows of the table whose title starts so, by their first cell."""
+    lines = text.split("### " + title)[1].split("###")[0].splitlines()
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if "|" in line]
+    return {row[0]: row[1:] for row in rows}
+
+
+class ReportTest(unittest.TestCase):
     def test_ratios_pair_the_rounds(self):
-        self.assertEqual(str(m.ratio([1, 20, 3, 400, 5], [1, 10, 1, 100, 1])), "3.00 (2.00-4.00)")
+        self.assertEqual(str(ratio([1, 20, 3, 400, 5], [1, 10, 1, 100, 1])), "3.00 (2.00-4.00)")
 
-    def test_each_target_can_be_missed(self):
-        self.assertEqual(missed(winning_run(), PLAIN), [])
-        for measurement, figures, name in [
-                (m.TRACE_TIMES[1], [2.1], "worst trace"),
-                (m.TRACE_TIMES[1], [6], "geometric mean"),
-                (m.MILLION, [2.1], "synthetic"),
-                (m.BUMP, [2.1], "APR"),
-                (m.TRACE_PEAKS[3], [2.4], "Peak bytes"),
-                (m.RESIDENT, [2.2], "Resident"),
-                (m.TENFOLD[m.BUMP], [1.6], "ten times"),
-                (m.THREADS[2], [1.0, 1.7], "Two threads"),
-                (m.THREAD_START, [131072, 50000], "new thread")]:
-            results = winning_run()
-            results[measurement][PLAIN] = [figures]
-            self.assertIn(name, " ".join(missed(results, PLAIN)))
-            self.assertEqual(missed(results, BAZEL), [])
-            self.assertIn("MISSED", report.render(results, judge_times=True))
-
-    def test_the_floor_explains_growth(self):
+    def test_the_headline_is_at_default_settings(self):
         results = winning_run()
-        results[m.TENFOLD[m.BUMP]].update({PLAIN: [[2.0]], FLOOR: [[3.0]]})
-        self.assertEqual(missed(results, PLAIN), [])
+        results[m.TRACE_TIMES[1]][PLAIN] = [[16.0]]
+        results[m.KEPT[m.TRACE_TIMES[1]]][PLAIN] = [[6.0]]
+        text = report.render(results)
+        self.assertFalse(any(each.keep_memory for each in m.TIMES))
+        self.assertEqual(table_of(text, "Time against Post")["**traces, geometric mean**"],
+                         ["", "0.50", "1.00", "1.00"])
+        self.assertEqual(table_of(text, "With no memory returned: time ag")["trace analytics"][:3],
+                         ["2.0", "0.50", "3.00"])
+        self.assertRegex(report.headline(results), r"take 1\.00 of .* worst 8\.00")
 
     def test_losses_and_gaps_are_shown(self):
         results = winning_run()
-        self.assertNotIn("Where a peer wins", report.render(results, judge_times=True))
-        results[m.BUMP][TALLOC] = [[0.25]]
-        del results[m.MILLION][APR]
-        text = report.render(results, judge_times=True)
-        self.assertRegex(text, r"Bump: .*\| time +\| talloc \| 4\.00")
-        self.assertRegex(text, r"a million allocations, reset +\| cannot")
+        bump = m.SYNTHETIC[-1]
+        results[bump][TALLOC] = [[0.25]]
+        del results[bump][APR]
+        text = report.render(results)
+        self.assertEqual(list(table_of(text, "Time against the other").items())[2:],
+                         [(m.MILLION.title, [APR, "0.50", "0.50"]),
+                          (bump.title, [TALLOC, "4.00", "4.00"])])
+        self.assertEqual(table_of(text, "The other peers")[bump.title][0], "cannot")
 
-    def test_a_smoke_run_judges_no_time(self):
-        results = winning_run()
-        results[m.BUMP][POSTGRESQL] = [[0.1]]
-        self.assertNotIn("MISSED", report.render(results, judge_times=False))
+    def test_a_short_thread_is_compared_with_malloc(self):
+        results = winning_run("thread-start --peers cc")
+        self.assertEqual(list(results[m.SHORT_THREAD]), [PLAIN, MALLOC])
+        self.assertEqual(table_of(report.render(results), "A short")[PLAIN][1:], ["0.50", "4"])
+
+    def test_every_choice_gives_a_report(self):
+        for name in m.NAMES:
+            for peer in peers.SHORT_NAMES.values():
+                for figure in m.FIGURES:
+                    with contextlib.suppress(session.Failure):
+                        report.render(winning_run(f"{name} --peers {peer} --figures {figure}"))
+            self.assertIn("###", report.render(winning_run(name)))
+
+
+class ChoiceTest(unittest.TestCase):
+    def test_only_what_is_chosen_runs(self):
+        plan = plan_of("traces --peers bazel --figures instructions")
+        self.assertEqual(plan, {m.COUNTS[each]: [BAZEL, POSTGRESQL] for each in m.TRACE_TIMES})
+
+    def test_bad_choices_are_named(self):
+        for command, message in [("nonesuch", "unknown name 'nonesuch'"),
+                                 ("--peers cc,jemalloc", "unknown name 'jemalloc'"),
+                                 ("--rounds 0", "at least 1"),
+                                 ("--publish --smoke", "whole run"),
+                                 ("--publish --peers cc", "whole run")]:
+            with contextlib.redirect_stderr(io.StringIO()) as errors, self.assertRaises(SystemExit):
+                plan_of(command)
+            self.assertIn(message, errors.getvalue())
+        with self.assertRaisesRegex(session.Failure, "no measurement"):
+            plan_of("oltp --peers apr")
+
+    def test_rounds_stop_before_the_deadline(self):
+        def count(seconds_each, rounds=None):
+            done = 0
+            with mock.patch("time.monotonic", lambda: done * seconds_each), \
+                    contextlib.redirect_stderr(io.StringIO()):
+                for _ in session.rounds(argparse.Namespace(rounds=rounds, deadline=100)):
+                    done += 1
+            return done
+
+        self.assertEqual([count(1), count(18), count(500), count(500, rounds=20)],
+                         [session.MOST_ROUNDS, 5, session.FEWEST_ROUNDS, 20])
+
+
+class FileTest(unittest.TestCase):
+    def setUp(self):
+        self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
+
+    def test_publishing_replaces_one_block(self):
+        page = self.folder / "page.md"
+        text = "a<!-- measured: x -->{}<!-- end: x -->b<!-- measured: y -->old<!-- end: y -->c"
+        page.write_text(text.format("old"))
+        session.publish(page, "x", r"new \1")
+        self.assertEqual(page.read_text(), text.format(r"new \1"))
+
+    def test_a_page_with_bad_markers_is_left_alone(self):
+        page = self.folder / "page.md"
+        for text in ("", "<!-- measured: x -->rest", "<!-- end: x --><!-- measured: x -->",
+                     "<!-- measured: x -->prose<!-- measured: x --><!-- end: x -->"):
+            page.write_text(text)
+            with self.assertRaisesRegex(session.Failure, "needs one"):
+                session.publish(page, "x", "new")
+            self.assertEqual(page.read_text(), text)
+
+    def test_an_empty_count_is_an_error(self):
+        profile = self.folder / "profile"
+        profile.write_text("summary: 7\ntotals: 120\n")
+        self.assertEqual(session.instructions_in(profile), 120)
+        profile.write_text("totals: 0\n")
+        with self.assertRaisesRegex(session.Failure, "no instructions"):
+            session.instructions_in(profile)
 
 
 if __name__ == "__main__":
