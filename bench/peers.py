@@ -78,7 +78,7 @@ def package_flags(package: str) -> list[str]:
 @cache
 def postgresql_tree() -> Path:
     """Where the server was built. POSTGRES_BUILD names a finished build of your own."""
-    return Path(os.environ.get("POSTGRES_BUILD") or build_postgresql("--stock-only")["build"])
+    return Path(os.environ.get("POSTGRES_BUILD") or build_postgresql("--stock-only")["builddir"])
 
 
 def postgresql_flags() -> list[str | Path]:
