@@ -1,0 +1,205 @@
+/* palloc and its family. */
+#include "integrations/postgresql/adapter/adapter.h"
+
+_Static_assert(MCXT_ALLOC_HUGE == MCX_ALLOC_HUGE && MCXT_ALLOC_ZERO == MCX_ALLOC_ZERO,
+               "flags pass unchanged, and memctx ignores MCXT_ALLOC_NO_OOM");
+
+static pg_attribute_always_inline void *allocate(MemoryContext context, Size size,
+                                                 const char *function)
+{
+  context->isReset = false;
+  void *const chunk = mcx_alloc(adapter_heap, handle_of(context), size);
+  return likely(chunk != NULL) ? chunk : adapter_refuse_request(function, size, 0);
+}
+
+void *palloc(Size size)
+{
+  return allocate(CurrentMemoryContext, size, __func__);
+}
+
+void *palloc0(Size size)
+{
+  return memset(allocate(CurrentMemoryContext, size, __func__), 0, size);
+}
+
+void *MemoryContextAlloc(MemoryContext context, Size size)
+{
+  return allocate(context, size, __func__);
+}
+
+void *MemoryContextAllocZero(MemoryContext context, Size size)
+{
+  return memset(allocate(context, size, __func__), 0, size);
+}
+
+void *MemoryContextAllocExtended(MemoryContext context, Size size, int flags)
+{
+  context->isReset = false;
+  void *const chunk = mcx_alloc_extended(adapter_heap, handle_of(context), size, flags);
+  return likely(chunk != NULL) ? chunk : adapter_refuse_request(__func__, size, flags);
+}
+
+void *MemoryContextAllocAligned(MemoryContext context, Size size, Size alignto, int flags)
+{
+  context->isReset = false;
+  void *const chunk = mcx_alloc_aligned(adapter_heap, handle_of(context), size, alignto, flags);
+  return likely(chunk != NULL) ? chunk : adapter_refuse_request(__func__, size, flags);
+}
+
+void *MemoryContextAllocHuge(MemoryContext context, Size size)
+{
+  return MemoryContextAllocExtended(context, size, MCXT_ALLOC_HUGE);
+}
+
+void *palloc_extended(Size size, int flags)
+{
+  return MemoryContextAllocExtended(CurrentMemoryContext, size, flags);
+}
+
+void *palloc_aligned(Size size, Size alignto, int flags)
+{
+  return MemoryContextAllocAligned(CurrentMemoryContext, size, alignto, flags);
+}
+
+static ADAPTER_COLD void free_again(void *pointer)
+{
+  do
+    adapter_recover("pfree");
+  while (mcx_free(adapter_heap, pointer) != MCX_OK);
+}
+
+void pfree(void *pointer)
+{
+  if (unlikely(mcx_free(adapter_heap, pointer) != MCX_OK))
+    free_again(pointer);
+}
+
+/* The server's resizes have always ignored MCXT_ALLOC_ZERO, which memctx would refuse. */
+static pg_attribute_always_inline void *resize(void *pointer, Size size, int flags)
+{
+  void *chunk = NULL;
+  while (unlikely((chunk = mcx_realloc(adapter_heap, pointer, size, flags & MCXT_ALLOC_HUGE)) ==
+                  NULL)) {
+    if (mcx_last_error(adapter_heap)->status != MCX_OVERRUN)
+      return adapter_refuse_request("repalloc", size, flags);
+    adapter_recover("repalloc");
+  }
+  return chunk;
+}
+
+void *repalloc(void *pointer, Size size)
+{
+  return resize(pointer, size, 0);
+}
+
+void *repalloc_extended(void *pointer, Size size, int flags)
+{
+  return resize(pointer, size, flags);
+}
+
+void *repalloc_huge(void *pointer, Size size)
+{
+  return repalloc_extended(pointer, size, MCXT_ALLOC_HUGE);
+}
+
+void *repalloc0(void *pointer, Size oldsize, Size size)
+{
+  if (oldsize > size)
+    elog(ERROR, "repalloc0: old size %zu is above new size %zu", oldsize, size);
+  char *const chunk = repalloc(pointer, size);
+  memset(chunk + oldsize, 0, size - oldsize);
+  return chunk;
+}
+
+MemoryContext GetMemoryChunkContext(void *pointer)
+{
+  void *word = NULL;
+  ADAPTER_INSIST(__func__, mcx_get_chunk_word(adapter_heap, pointer, &word));
+  return word;
+}
+
+Size GetMemoryChunkSpace(void *pointer)
+{
+  mcx_chunk_info info;
+  ADAPTER_INSIST(__func__, mcx_chunk_describe(adapter_heap, pointer, &info));
+  return info.space;
+}
+
+static ADAPTER_COLD _Noreturn void raise_overflow(Size left, char operation, Size right)
+{
+  ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+          errmsg("invalid memory allocation request size %zu %c %zu", left, operation, right));
+}
+
+static inline Size product(Size left, Size right)
+{
+  Size result = 0;
+  if (__builtin_mul_overflow(left, right, &result))
+    raise_overflow(left, '*', right);
+  return result;
+}
+
+/* These two are weak, for a server that defines them outside its memory manager. */
+__attribute__((weak)) Size mul_size(Size s1, Size s2)
+{
+  return product(s1, s2);
+}
+
+__attribute__((weak)) Size add_size(Size s1, Size s2)
+{
+  if (s2 > SIZE_MAX - s1)
+    raise_overflow(s1, '+', s2);
+  return s1 + s2;
+}
+
+void *palloc_mul(Size s1, Size s2)
+{
+  return palloc(product(s1, s2));
+}
+
+void *palloc0_mul(Size s1, Size s2)
+{
+  return palloc0(product(s1, s2));
+}
+
+void *palloc_mul_extended(Size s1, Size s2, int flags)
+{
+  return palloc_extended(product(s1, s2), flags);
+}
+
+void *repalloc_mul(void *p, Size s1, Size s2)
+{
+  return repalloc(p, product(s1, s2));
+}
+
+void *repalloc_mul_extended(void *p, Size s1, Size s2, int flags)
+{
+  return repalloc_extended(p, product(s1, s2), flags);
+}
+
+char *MemoryContextStrdup(MemoryContext context, const char *string)
+{
+  const Size size = strlen(string) + 1;
+  return memcpy(allocate(context, size, __func__), string, size);
+}
+
+char *pstrdup(const char *in)
+{
+  return MemoryContextStrdup(CurrentMemoryContext, in);
+}
+
+char *pnstrdup(const char *in, Size len)
+{
+  const Size length = strnlen(in, len);
+  char *const copy = palloc(length + 1);
+  copy[length] = '\0';
+  return memcpy(copy, in, length);
+}
+
+char *pchomp(const char *in)
+{
+  const char *end = strchr(in, '\0');
+  while (end != in && end[-1] == '\n')
+    end--;
+  return pnstrdup(in, (Size)(end - in));
+}
