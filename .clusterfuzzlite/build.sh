@@ -14,7 +14,7 @@ sources=(src/*/*.c tools/trace/*.c fuzz/*.c fuzz/{drills,faces,model,session}/*.
 [[ ${FUZZING_ENGINE:-libfuzzer} != libfuzzer ]] || sources+=(fuzz/ops/mutator.c)
 
 for source in "${sources[@]}"; do
-  [[ $source != fuzz/faces/postgres15.c ]] || continue
+  [[ $source != fuzz/faces/oracle.c ]] || continue
   redirect=()
   [[ $source != src/* ]] || redirect=(-include fuzz/session/redirect.h)
   "$CC" "${c_flags[@]}" -std=c11 -Iinclude -I. -DMCX_RECORDING "${redirect[@]}" \

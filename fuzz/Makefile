@@ -33,9 +33,9 @@ release.flags := -O2 $(OPTIMIZE) -DNDEBUG
 checking.flags := -O1 $(OPTIMIZE) -DMCX_CHECKING -DMCX_RECORDING
 
 LIBRARY := $(wildcard src/*/*.c)
-POSTGRES15 := fuzz/faces/postgres15.c
+ORACLE := fuzz/faces/oracle.c
 # These hold the library's inline paths, so they are built like it.
-CLIENTS := $(filter-out $(POSTGRES15),$(wildcard fuzz/faces/*.c)) \
+CLIENTS := $(filter-out $(ORACLE),$(wildcard fuzz/faces/*.c)) \
            $(wildcard fuzz/drills/*.c tools/trace/*.c) fuzz/trace_reader.c
 # These include nothing of the library. One plain build serves every engine, so that the library
 # alone guides the search. AddressSanitizer still sees the model's memcmp and memcpy.
@@ -64,12 +64,13 @@ $(1)-$(2): $(OUT)/$(1)-$(2)/program
 endef
 $(foreach engine,$(ENGINES),$(foreach layout,$(LAYOUTS),$(eval $(call variant,$(engine),$(layout)))))
 
-$(OUT)/postgres15/%.o: %.c fuzz/Makefile
+# POSTGRES_INCLUDES names the folder of the server's postgres.h.
+$(OUT)/oracle/%.o: %.c fuzz/Makefile
 	mkdir -p $(@D)
-	clang $(FLAGS) -O1 -fPIC -DFUZZ_POSTGRES15 -D_GNU_SOURCE \
-	  -isystem $(shell $(PG_CONFIG) --includedir-server) -c $< -o $@
+	clang $(FLAGS) -O1 -fPIC -DFUZZ_ORACLE -D_GNU_SOURCE \
+	  -isystem "$(POSTGRES_INCLUDES)" -c $< -o $@
 
-$(OUT)/oracle.so: $(call objects,postgres15,$(POSTGRES15) fuzz/faces/postgres_calls.c) \
+$(OUT)/oracle.so: $(call objects,oracle,$(ORACLE) fuzz/faces/postgres_calls.c) \
                   $(call objects,plain,$(MODEL) fuzz/main/oracle.c)
 	clang -shared -fuse-ld=lld -Wl,-Bsymbolic $^ -o $@
 

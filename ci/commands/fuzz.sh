@@ -4,10 +4,7 @@
 source "$(dirname "$0")/../common.sh"
 
 packages=(clang libclang-rt-14-dev llvm lld afl++ make python3 zlib1g-dev)
-case ${1:-} in
-  oracle) packages+=(postgresql-15 postgresql-server-dev-15) ;;
-  oss-fuzz) packages+=(zip) ;;
-esac
+[[ ${1:-} != oss-fuzz ]] || packages+=(zip)
 need_packages "${packages[@]}"
 
 script=$PWD/ci/fuzzing/main.py

@@ -16,8 +16,6 @@ import faults
 from fault_list import FaultError
 from build import HARNESSES, LAYOUTS, OUT, ROOT, FuzzError, Target, build, corpus_files
 
-POSTGRES15_CONFIG = Path("/usr/lib/postgresql/15/bin/pg_config")
-
 
 def print_input(file: Path, harness: str | None, layout: str) -> bool:
     harness = harness or file.resolve().parent.name
@@ -29,13 +27,14 @@ def print_input(file: Path, harness: str | None, layout: str) -> bool:
 
 
 def compare_with_postgres(programs: int) -> bool:
-    config = os.environ.get("PG_CONFIG", str(POSTGRES15_CONFIG))
-    build(["oracle", f"PG_CONFIG={config}"])
-    server = Path(subprocess.check_output([config, "--bindir"], text=True).strip()) / "postgres"
+    built = subprocess.check_output(["bash", "ci/postgresql/build.sh", "--stock-only"], cwd=ROOT,
+                                    text=True)
+    paths = dict(line.split("=", 1) for line in built.splitlines())
+    build(["oracle", f"POSTGRES_INCLUDES={paths['includedir']}"])
     environment = os.environ | {
         "LD_PRELOAD": str(ROOT / OUT / "oracle.so"), "MEMCTX_PROGRAMS": str(programs)}
     # Were the object not loaded, the server would only print its version.
-    result = subprocess.run([str(server), "--version"], env=environment, text=True,
+    result = subprocess.run([paths["stock"], "--version"], env=environment, text=True,
                             stdout=subprocess.PIPE, check=False)
     print(result.stdout, end="")
     return result.returncode == 0 and " agree on " in result.stdout
@@ -85,7 +84,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     show.add_argument("file", type=Path)
     show.add_argument("--harness", choices=HARNESSES, help="default: the name of its folder")
     show.add_argument("--layout", choices=LAYOUTS, default="release")
-    oracle = commands.add_parser("oracle", help="check the model against PostgreSQL 15")
+    oracle = commands.add_parser("oracle", help="check the model against PostgreSQL 18")
     oracle.add_argument("programs", type=positive, nargs="?", default=300)
     planted = commands.add_parser("faults", help="require the fuzzers to catch the planted faults")
     planted.add_argument("names", nargs="*", metavar="NAME", help="default: all")

@@ -12,7 +12,7 @@ struct heap_plan {
 struct face {
   const char *name;
   bool throws; /* A refusal leaves by longjmp, or aborts if it cannot. */
-  bool is_postgres15;
+  bool is_oracle;
 
   /* Makes a heap with a top context, which is current, and an error context under it. */
   enum outcome (*start)(const struct heap_plan *plan);

@@ -6,6 +6,6 @@
 
 extern const struct face explicit_face; /* memctx/memctx.h */
 extern const struct face postgres_face; /* memctx/postgres.h */
-extern const struct face postgres15_face;
+extern const struct face oracle_face;
 
 #endif

@@ -1,4 +1,4 @@
-/* memctx/postgres.h: the calls that PostgreSQL 15 lacks, and four ways to catch an error. */
+/* memctx/postgres.h: the calls that PostgreSQL lacks, and four ways to catch an error. */
 #include <setjmp.h>
 #include <string.h>
 
@@ -131,16 +131,6 @@ static void abandon(void)
   CHECK(CurrentMemoryContext == NULL && TopMemoryContext == NULL && ErrorContext == NULL);
 }
 
-static void *allocate_aligned(const struct call *call)
-{
-  if (call->form % 2 == 0)
-    return MemoryContextAllocAligned(call->context, call->size, call->other, call->flags);
-  MemoryContext previous = assign_current(call->context);
-  void *const chunk = palloc_aligned(call->size, call->other, call->flags);
-  CurrentMemoryContext = previous;
-  return chunk;
-}
-
 /* The audit checks the answers. Here the question is only whether a handle is accepted. */
 static void inspect(MemoryContext context, unsigned form)
 {
@@ -167,18 +157,12 @@ static void print_stats(const struct call *call)
     MemoryContextStatsDetail(call->context, (int)call->other, (int)call->third, !call->on);
 }
 
-static bool perform_newer_call(const struct call *call, struct result *result)
+static bool perform_own_call(const struct call *call, struct result *result)
 {
   MemoryContext context = call->context;
   switch (call->code) {
-  case OP_CREATE_BUMP:
-    result->pointer = BumpContextCreate(context, call->text, call->size, call->other, call->third);
-    break;
-  case OP_ALLOC_ALIGNED:
-    result->pointer = allocate_aligned(call);
-    break;
-  case OP_REALLOC_ZERO:
-    result->pointer = repalloc0(call->pointer, call->other, call->size);
+  case OP_CONTAINS:
+    result->answer = MemoryContextContains(context, call->pointer);
     break;
   case OP_SET_ZERO_ON_FREE:
     MemoryContextSetZeroOnFree(context, call->on);
@@ -231,7 +215,7 @@ static enum outcome perform(const struct call *call, struct result *result)
   if (call->code == OP_STRDUP && call->on) {
     MemoryContextCopyAndSetIdentifier(call->context, call->text);
     result->pointer = (void *)MemoryContextGetIdentifier(call->context);
-  } else if (!perform_common_call(call, result) && !perform_newer_call(call, result)) {
+  } else if (!perform_common_call(call, result) && !perform_own_call(call, result)) {
     return perform_heap_call(call);
   }
   if (!returns_chunk(call->code) || result->pointer != NULL)

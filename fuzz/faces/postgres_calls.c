@@ -1,5 +1,5 @@
 // lint-flags: -DMCX_CHECKING=0
-// lint-flags: -DFUZZ_POSTGRES15 -D_GNU_SOURCE -isystem/usr/include/postgresql/15/server
+// lint-flags: -DFUZZ_ORACLE -D_GNU_SOURCE -isystem/usr/include/postgresql/15/server
 #include "fuzz/faces/postgres_calls.h"
 
 #include <string.h>
@@ -31,6 +31,7 @@ enum outcome outcome_of_message(int sqlstate, const char *message)
       {"out of memory", ERRCODE_OUT_OF_MEMORY, NO_MEMORY},
       {"invalid memory alloc request size ", ERRCODE_INTERNAL_ERROR, BAD_SIZE},
       {"invalid memory allocation request size ", ERRCODE_PROGRAM_LIMIT_EXCEEDED, BAD_SIZE},
+      {"invalid repalloc0 call: ", ERRCODE_INTERNAL_ERROR, BAD_SIZE},
       {"block size ", ERRCODE_INTERNAL_ERROR, BAD_SIZE},
       {"unexpected alloc chunk size ", ERRCODE_INTERNAL_ERROR, UNSUPPORTED},
       {"slab allocator does not support realloc()", ERRCODE_INTERNAL_ERROR, UNSUPPORTED},
@@ -111,6 +112,16 @@ static void *allocate(const struct call *call)
   return chunk;
 }
 
+static void *allocate_aligned(const struct call *call)
+{
+  if (call->form % 2 == 0)
+    return MemoryContextAllocAligned(call->context, call->size, call->other, call->flags);
+  MemoryContext previous = assign_current(call->context);
+  void *const chunk = palloc_aligned(call->size, call->other, call->flags);
+  CurrentMemoryContext = previous;
+  return chunk;
+}
+
 static void *resize(const struct call *call)
 {
   const bool is_plain = call->form % 4 != 3 && call->flags == 0;
@@ -136,6 +147,9 @@ bool perform_common_call(const struct call *call, struct result *result)
     result->pointer =
         GenerationContextCreate(context, call->text, call->size, call->other, call->third);
     break;
+  case OP_CREATE_BUMP:
+    result->pointer = BumpContextCreate(context, call->text, call->size, call->other, call->third);
+    break;
   case OP_CREATE_SLAB:
     result->pointer = SlabContextCreate(context, call->text, call->size, call->other);
     break;
@@ -146,6 +160,12 @@ bool perform_common_call(const struct call *call, struct result *result)
   case OP_CHOMP:
   case OP_PRINTF:
     result->pointer = allocate(call);
+    break;
+  case OP_ALLOC_ALIGNED:
+    result->pointer = allocate_aligned(call);
+    break;
+  case OP_REALLOC_ZERO:
+    result->pointer = repalloc0(call->pointer, call->other, call->size);
     break;
   case OP_FREE:
     pfree(call->pointer);
@@ -159,9 +179,6 @@ bool perform_common_call(const struct call *call, struct result *result)
       (void)GetMemoryChunkContext(call->pointer);
     else
       (void)GetMemoryChunkSpace(call->pointer);
-    break;
-  case OP_CONTAINS:
-    result->answer = MemoryContextContains(context, call->pointer);
     break;
   case OP_RESET:
     MemoryContextReset(context);

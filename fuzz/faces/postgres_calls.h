@@ -1,8 +1,8 @@
-/* The calls that memctx and PostgreSQL 15 spell alike. One source serves both. */
+/* The calls that memctx and PostgreSQL 18 spell alike. One source serves both. */
 #ifndef FUZZ_FACES_POSTGRES_CALLS_H
 #define FUZZ_FACES_POSTGRES_CALLS_H
 
-#ifdef FUZZ_POSTGRES15
+#ifdef FUZZ_ORACLE
 #include "postgres.h"
 
 #include "utils/memutils.h"

@@ -1,5 +1,5 @@
 /*
- * Checks the model against PostgreSQL 15. It is preloaded into the server binary, and runs before
+ * Checks the model against PostgreSQL 18. It is preloaded into the server binary, and runs before
  * main(), so it needs no cluster. MEMCTX_PROGRAMS says how many seeded programs to run.
  */
 #define _DEFAULT_SOURCE
@@ -19,7 +19,7 @@ enum { PROGRAM_OPS = 400 };
 static bool agrees(uint64_t seed, bool prints_calls, struct tally *total)
 {
   static const struct rules rules = {.name = "oracle"};
-  static const struct face *const faces[] = {&postgres15_face, &postgres15_face};
+  static const struct face *const faces[] = {&oracle_face, &oracle_face};
   const pid_t child = fork();
   CHECK(child >= 0);
   if (child == 0) {
@@ -47,12 +47,12 @@ __attribute__((constructor)) static void compare(void)
   for (unsigned long seed = 1; seed <= programs; seed++) {
     if (!agrees(seed, false, total)) {
       (void)agrees(seed, true, total);
-      fprintf(stderr, "The model and PostgreSQL 15 disagree on program %lu, shown above.\n", seed);
+      fprintf(stderr, "The model and PostgreSQL 18 disagree on program %lu, shown above.\n", seed);
       _exit(EXIT_FAILURE);
     }
   }
   printf(
-      "The model and PostgreSQL 15 agree on %lu programs: %lu calls, %lu callbacks, %lu errors\n",
+      "The model and PostgreSQL 18 agree on %lu programs: %lu calls, %lu callbacks, %lu errors\n",
       programs, total->calls, total->callbacks, total->errors);
   fflush(stdout);
   _exit(EXIT_SUCCESS);

@@ -58,15 +58,6 @@ static struct context *first_leaf(struct context *context)
   return context;
 }
 
-static struct context *next_in_postorder(const struct context *context, struct context *root)
-{
-  struct context *const sibling = context == root ? NULL : model_next_sibling(context);
-  struct context *const next = context == root   ? first_leaf(root)
-                               : sibling != NULL ? first_leaf(sibling)
-                                                 : context->parent;
-  return next == root ? NULL : next;
-}
-
 /* What to clear after `done`, which is NULL at the start. */
 static struct context *next_target(const struct clearing *clearing, struct context *done)
 {
@@ -77,8 +68,7 @@ static struct context *next_target(const struct clearing *clearing, struct conte
   case OP_RESET_ONLY:
     return root;
   case OP_RESET_CHILDREN:
-    done = done == NULL ? root : done;
-    return model.is_postgres15 ? next_in_postorder(done, root) : model_next_in_preorder(done, root);
+    return model_next_in_preorder(done == NULL ? root : done, root);
   case OP_DELETE_CHILDREN:
     return model_first_child(root) == NULL ? NULL : first_leaf(root);
   default:

@@ -78,7 +78,7 @@ struct span {
 };
 
 struct model {
-  bool is_postgres15; /* It resets children before parents, and counts bytes its own way. */
+  bool is_oracle;     /* PostgreSQL counts bytes its own way, and reuses handles. */
   bool has_red_zones; /* They shift every size, so the policies are not checked. */
   bool is_checking;   /* Freed memory is wiped and held back, and overruns are reported. */
   bool is_damaged;    /* Something was written outside the live chunks. */

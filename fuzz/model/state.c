@@ -122,7 +122,7 @@ struct context *model_add_context(void *handle, enum kind kind, struct context *
                                   const char *name)
 {
   REQUIRE(handle != NULL && model_context(handle) == NULL, "a new handle is NULL or in use");
-  for (size_t i = 0; i < REMEMBERED && !model.is_postgres15; i++)
+  for (size_t i = 0; i < REMEMBERED && !model.is_oracle; i++)
     REQUIRE(model.dead_handles[i] != handle, "a deleted context's handle was given out again");
 
   size_t slot = 0;
@@ -159,7 +159,7 @@ struct chunk *model_add_chunk(struct context *owner, void *address, size_t size,
                               .owner = owner,
                               .bytes = new_copy(size)};
   const uintptr_t start = (uintptr_t)address;
-  const size_t natural = size > 8 && !model.is_postgres15 ? 16 : 8;
+  const size_t natural = size > 8 && !model.is_oracle ? 16 : 8;
 
   REQUIRE(address != NULL, "a call succeeded and returned NULL");
   REQUIRE(start % (alignment > natural ? alignment : natural) == 0, "p%u at %p is misaligned",

@@ -28,7 +28,7 @@ static void audit_links(const struct context *context, const struct context_view
   SAME("allowed in critical sections", view->allowed_in_critical, context->allowed_in_critical);
   /* PostgreSQL calls an AllocSet empty only until its first allocation. In memctx, ErrorContext
    * holds the text of a long error that is still pending. */
-  if ((!model.is_postgres15 && context != model.error) || view->is_empty)
+  if ((!model.is_oracle && context != model.error) || view->is_empty)
     SAME("emptiness", view->is_empty, is_empty);
 }
 
@@ -103,7 +103,7 @@ static void audit_heap_and_contents(void)
     session.face->view_context(context->handle, &view);
     session.work -= 2000 + 100 * (long)model.contexts_used;
     audit_links(context, &view);
-    if (!model.is_postgres15)
+    if (!model.is_oracle)
       audit_accounts(context, &view);
     /* A Slab does not count its empty blocks. */
     blocks += context->kind == SLAB ? view.held / PAGE : view.blocks;
@@ -168,7 +168,7 @@ bool may_be_short_of(size_t bytes)
 void observe_context(const struct call *call, void *handle, bool was_refused)
 {
   struct context_view view;
-  if (model.is_postgres15)
+  if (model.is_oracle)
     return;
   session.face->view_context(handle, &view);
   policy_after_create(model_context(handle), call, view.held,
@@ -207,7 +207,7 @@ void observe_chunk(const struct chunk *before, bool was_refused)
   REQUIRE(chunk_view.space >= chunk->size, "p%u takes %zu bytes for a request of %zu",
           chunk->number, chunk_view.space, chunk->size);
   chunk->space = chunk_view.space;
-  if (model.is_postgres15)
+  if (model.is_oracle)
     return;
 
   const size_t held_before = chunk->owner->held;
@@ -230,7 +230,7 @@ void observe_chunk(const struct chunk *before, bool was_refused)
 void observe_free(const struct chunk *freed)
 {
   struct context_view view;
-  if (model.is_postgres15)
+  if (model.is_oracle)
     return;
   session.face->view_context(freed->owner->handle, &view);
   session.work -= (long)view.held / 16;

@@ -220,7 +220,7 @@ void run_guarded(unsigned style, void (*body)(void *), void *argument)
   session.tries = tries;
   session.loops = loops;
   model_catch(depth, current);
-  if (face->is_postgres15) /* There a catch block starts in ErrorContext. */
+  if (face->is_oracle) /* Its handlers do not restore the current context. */
     (void)face->perform(&(struct call){OP_SWITCH_TO, .context = model.current->handle},
                         &(struct result){0});
 }

@@ -73,7 +73,7 @@ void open_heap(const struct op *op)
   session.refusals_at_start = kernel.refusals;
   REQUIRE(!session.is_in_buffer || kernel.calls == before.calls, "a buffer needed the kernel");
 
-  model.is_postgres15 = face->is_postgres15;
+  model.is_oracle = face->is_oracle;
   model.max_contexts = SIZE_MAX;
   if (face->heap != NULL) {
     struct heap_view heap;

@@ -1,5 +1,5 @@
 /* PostgreSQL's own allocator as a face, to check the model. This runs inside its server binary. */
-// lint-flags: -DFUZZ_POSTGRES15 -D_GNU_SOURCE -isystem/usr/include/postgresql/15/server
+// lint-flags: -DFUZZ_ORACLE -D_GNU_SOURCE -isystem/usr/include/postgresql/15/server
 #include "fuzz/faces/postgres_calls.h"
 
 #include "fuzz/faces/faces.h"
@@ -29,36 +29,51 @@ static bool is_slab_comparable(const struct call *call)
          (fits_both || fits_neither);
 }
 
-/* Leaves out what 15 lacks, and the misuse that it does not notice. */
+/* Leaves out what PostgreSQL lacks, and the misuse that it does not notice. */
 static bool is_available(const struct call *call)
 {
   const outcome_set refusals = model_predict(call).refusals;
   const struct context *const context = model_context(call->context);
+  const struct chunk *const chunk = model_chunk(call->pointer);
+  /* There an empty chunk takes no room in a Bump context, which then still calls itself empty. */
+  if (returns_chunk(call->code) && context != NULL && context->kind == BUMP &&
+      model_request(call) == 0)
+    return false;
+  /* Its Generation and Bump round a size up before they check it, so the last seven wrap to 0. */
+  if (returns_chunk(call->code) && call->size > SIZE_MAX - 7)
+    return false;
   switch (call->code) {
   case OP_CREATE_SLAB:
     return (refusals & ~ONLY(BAD_SIZE)) == 0 && is_slab_comparable(call);
-  case OP_PRINTF: /* It tries 128 bytes first. */
-    return refusals == 0 && context->kind != SLAB;
+  case OP_PRINTF: /* It tries 128 bytes first, and frees them if they are too few. */
+    return refusals == 0 && context->kind != SLAB && context->kind != BUMP;
   case OP_STRDUP:
     return refusals == 0 && !call->on;
   case OP_ALLOC:
   case OP_ALLOC_ARRAY:
   case OP_REALLOC:
   case OP_REALLOC_ARRAY:
+  case OP_REALLOC_ZERO:
+    if (chunk != NULL && chunk->owner->kind == BUMP)
+      return false; /* It has no header, so only a checking build would notice. */
     return refusals == 0 ? model_request(call) <= LARGEST_REQUEST
                          : (refusals & ~(ONLY(BAD_SIZE) | ONLY(UNSUPPORTED))) == 0;
+  case OP_ALLOC_ALIGNED: /* It asks for size + alignment, unchecked, which could be a Slab's size. */
+    if (refusals == ONLY(UNSUPPORTED))
+      return call->size == context->slab_chunk;
+    return refusals == 0 && call->size + call->other <= LARGEST_REQUEST;
   case OP_SWITCH_TO:
     return !model_is_doomed(context);
   case OP_RAISE:
     return true;
   case OP_CREATE_ALLOCSET:
   case OP_CREATE_GENERATION:
+  case OP_CREATE_BUMP:
     return refusals == 0 && call->size <= LARGEST_REQUEST && call->other <= LARGEST_REQUEST;
   case OP_STRNDUP:
   case OP_CHOMP:
   case OP_FREE:
   case OP_DESCRIBE_CHUNK:
-  case OP_CONTAINS:
   case OP_RESET:
   case OP_RESET_ONLY:
   case OP_RESET_CHILDREN:
@@ -113,6 +128,7 @@ static void view_context(void *handle, struct context_view *view)
                                 .ident = context->ident,
                                 .kind = IsA(context, AllocSetContext) ? ALLOCSET
                                         : IsA(context, SlabContext)   ? SLAB
+                                        : IsA(context, BumpContext)   ? BUMP
                                                                       : GENERATION,
                                 .parent = context->parent,
                                 .first_child = context->firstchild,
@@ -126,14 +142,14 @@ static void view_chunk(void *chunk, struct chunk_view *view)
   *view = (struct chunk_view){GetMemoryChunkContext(chunk), GetMemoryChunkSpace(chunk)};
 }
 
-const struct face postgres15_face = {.name = "PostgreSQL 15",
-                                     .throws = true,
-                                     .is_postgres15 = true,
-                                     .start = start,
-                                     .abandon = abandon,
-                                     .perform = perform,
-                                     .guard = guard,
-                                     .current = current,
-                                     .view_context = view_context,
-                                     .view_chunk = view_chunk,
-                                     .is_available = is_available};
+const struct face oracle_face = {.name = "PostgreSQL 18",
+                                 .throws = true,
+                                 .is_oracle = true,
+                                 .start = start,
+                                 .abandon = abandon,
+                                 .perform = perform,
+                                 .guard = guard,
+                                 .current = current,
+                                 .view_context = view_context,
+                                 .view_chunk = view_chunk,
+                                 .is_available = is_available};
