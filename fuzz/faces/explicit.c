@@ -198,6 +198,8 @@ static mcx_status perform_for_status(const struct call *call, struct result *res
 
 static enum outcome perform(const struct call *call, struct result *result)
 {
+  if (is_host_call(call->code))
+    return perform_host_call(call, result);
   if (call->code <= OP_CREATE_BUMP) {
     mcx_context context = top;
     const mcx_status status = create(call, &context);

@@ -58,6 +58,7 @@ struct heap_access {
 /* ---- What a face calls in the session ---- */
 
 void session_on_callback(int record);
+void session_on_death(void *word);
 /* Each returns false if the report is to be given up. */
 bool session_on_write(const char *text, size_t length);
 bool session_on_row(const struct row_view *row);

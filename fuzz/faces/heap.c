@@ -5,6 +5,7 @@
 #include "fuzz/drills/drills.h"
 #include "fuzz/mismatch.h"
 #include "memctx/core/heap.h"
+#include "memctx/host.h"
 #include "src/os/tools.h"
 
 enum { DEEPEST_PATH = 256 };
@@ -46,6 +47,7 @@ mcx_context_info view_settings(mcx_context context, struct context_view *view)
 {
   mcx_context_info info;
   CHECK(mcx_describe(face_heap, context, &info) == MCX_OK);
+  CHECK(mcx_get_word(face_heap, context, &view->word) == MCX_OK);
   view->pinned = info.pinned;
   view->tracked = info.tracked;
   view->zero_on_free = info.zero_on_free;
@@ -131,6 +133,7 @@ static const char *check(void)
 static void unprotect(void *context)
 {
   mcx_watch_current(face_heap, NULL);
+  mcx_follow_current(face_heap, NULL);
   CHECK(mcx_set_pinned(face_heap, context, false) == MCX_OK);
 }
 

@@ -23,6 +23,9 @@ mcx_context_info view_settings(mcx_context context, struct context_view *view);
 /* The reports, and pinning, which only the mcx_ API has. */
 enum outcome perform_heap_call(const struct call *call);
 
+/* In host.c. */
+enum outcome perform_host_call(const struct call *call, struct result *result);
+
 /* In recorder.c, for memctx_heap_access. */
 void start_recording(void);
 void check_recording(bool heap_is_alive);

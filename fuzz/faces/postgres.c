@@ -210,6 +210,8 @@ static bool perform_own_call(const struct call *call, struct result *result)
 
 static enum outcome perform(const struct call *call, struct result *result)
 {
+  if (is_host_call(call->code))
+    return perform_host_call(call, result);
   if (call->code == OP_RAISE && host_landing != NULL && CritSectionCount == 0)
     longjmp(*host_landing, RAISED);
   if (call->code == OP_STRDUP && call->on) {

@@ -185,7 +185,10 @@ void model_apply(const struct call *call, const struct result *result)
     model.critical_depth--;
     break;
   default:
-    apply_to_context(call, model_context(call->context), result);
+    if (is_host_call(call->code))
+      model_apply_host_call(call, result);
+    else
+      apply_to_context(call, model_context(call->context), result);
     break;
   }
 }

@@ -41,6 +41,7 @@ struct call {
   void *context; /* For a constructor, the parent. */
   void *parent;  /* OP_SET_PARENT */
   void *pointer;
+  void *word;       /* a host's */
   const char *text; /* a name, an identifier or a string to copy */
   /*
    *                     size          other         third
@@ -50,6 +51,7 @@ struct call {
    *  OP_ALLOC_ALIGNED   size          alignment
    *  OP_REALLOC_ZERO    new size      old size
    *  OP_STRNDUP         most bytes
+   *  OP_FOLLOW_CRITICAL the counter
    *  reports            the write or row at which to interrupt
    *  OP_WRITE_STATS                   levels        children
    */
@@ -58,12 +60,18 @@ struct call {
   int record; /* which callback */
   /* A setting's value. OP_STRDUP: the copy becomes the identifier. OP_WRITE_STATS: log style. */
   bool on;
-  bool gives_up; /* reports: the writer fails when interrupted */
+  bool is_silent; /* A variable that the heap follows already changes, with no call. */
+  bool gives_up;  /* reports: the writer fails when interrupted */
 };
 
 static inline bool returns_chunk(enum op_code code)
 {
   return code >= OP_ALLOC && code <= OP_REALLOC_ZERO && code != OP_FREE;
+}
+
+static inline bool is_host_call(enum op_code code)
+{
+  return code >= OP_SET_WORD && code <= OP_ABANDON_CALLBACKS;
 }
 
 struct result {
@@ -75,7 +83,7 @@ struct result {
 struct context_view {
   const char *name, *ident;
   enum kind kind;
-  void *parent, *first_child, *next_sibling;
+  void *parent, *first_child, *next_sibling, *word;
   bool is_empty, pinned, tracked, zero_on_free, allowed_in_critical;
   size_t held, subtree_held;
   size_t blocks, free_chunks, total_bytes, free_bytes;

@@ -45,7 +45,7 @@ outcome_set model_refuses_clearing(enum op_code code, const struct context *root
 {
   outcome_set refusals = model_is_busy(root) || model.depth >= MAX_CALLBACK_DEPTH ? ONLY(BUSY) : 0;
   FOR_EACH_CONTEXT (context) {
-    if ((context->pinned || context == model.current) && deletes(code, root, context))
+    if ((context->pinned || model_is_current(context)) && deletes(code, root, context))
       refusals |= ONLY(IN_USE);
   }
   return refusals;
@@ -106,17 +106,20 @@ static int advance(struct clearing *clearing)
     const bool is_deleted = deletes(clearing->code, clearing->root, target);
     const int due = newest_callback(target);
     /* Whether it has become current is asked before its callbacks and after, not between them. */
-    if (is_deleted && target == model.current && (due == NO_RECORD || !clearing->is_in_callbacks)) {
+    if (is_deleted && model_is_current(target) &&
+        (due == NO_RECORD || !clearing->is_in_callbacks)) {
       clearing->outcome = IN_USE;
       break;
     }
     clearing->is_in_callbacks = due != NO_RECORD;
     if (due != NO_RECORD)
       return due;
-    if (is_deleted)
+    if (is_deleted) {
+      model_expect_death(target);
       model_remove_context(target);
-    else
+    } else {
       model_empty_context(target);
+    }
     clearing->target = next_target(clearing, target);
   }
   return NO_RECORD;
@@ -141,6 +144,7 @@ void model_start_callback(int record)
   const int due =
       clearing->code == OP_SHUTDOWN ? due_at_shutdown(clearing, record) : advance(clearing);
   REQUIRE(record == due, "callback %d ran when callback %d was due", record, due);
+  model_expect_no_other_death();
   model.callbacks[record].context = NULL;
   clearing->started++;
 }
@@ -150,9 +154,11 @@ enum outcome model_end_clearing(void)
   struct clearing *const clearing = &model.clearings[model.depth - 1];
   if (clearing->code == OP_SHUTDOWN) {
     REQUIRE(model_callback_count() == 0, "the shutdown left callbacks that never ran");
+    model_expect_every_death();
   } else {
     const int due = advance(clearing);
     REQUIRE(due == NO_RECORD, "callback %d never ran", due);
+    model_expect_no_other_death();
   }
   model.depth--;
   return clearing->outcome;
@@ -160,6 +166,6 @@ enum outcome model_end_clearing(void)
 
 void model_catch(size_t depth, void *current)
 {
-  model.depth = depth;
+  model.depth = depth < model.depth ? depth : model.depth;
   model.current = model_context(current) != NULL ? model_context(current) : model.top;
 }

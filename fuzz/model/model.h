@@ -32,7 +32,7 @@ struct policy_state {
 struct context {
   bool live;
   unsigned number; /* for people: c1, c2, ... */
-  void *handle;
+  void *handle, *word;
   enum kind kind;
   const char *name, *ident;
   bool ident_is_inside;
@@ -77,6 +77,14 @@ struct span {
   size_t size;
 };
 
+struct host_state {
+  bool has_hook, follows_current, follows_critical;
+  void *current;
+  size_t critical_depth;
+  void *heard[MAX_CONTEXTS]; /* the words that the hook was given, of which some are matched */
+  size_t heard_count, matched;
+};
+
 struct model {
   bool is_oracle;     /* PostgreSQL counts bytes its own way, and reuses handles. */
   bool has_red_zones; /* They shift every size, so the policies are not checked. */
@@ -91,6 +99,7 @@ struct model {
   size_t contexts_used; /* No live context lies beyond. */
   struct context *top, *error, *current;
   size_t critical_depth;
+  struct host_state host;
 
   struct chunk chunks[MAX_CHUNKS]; /* oldest first */
   size_t chunk_count;
@@ -174,6 +183,20 @@ void model_catch(size_t depth, void *current);
 
 /* Makes a successful call's change. New chunks are filled with a pattern, there and here. */
 void model_apply(const struct call *call, const struct result *result);
+
+/* ---- host.c ---- */
+
+/* These two count what the host's variables say. */
+bool model_is_current(const struct context *context);
+size_t model_critical_depth(void);
+
+void model_apply_host_call(const struct call *call, const struct result *result);
+
+/* The library runs ahead of the model, so deaths are heard first and expected afterwards. */
+void model_hear_death(void *word);
+void model_expect_death(const struct context *context);
+void model_expect_no_other_death(void);
+void model_expect_every_death(void);
 
 /* ---- policy.c ---- */
 

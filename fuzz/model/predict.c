@@ -88,7 +88,7 @@ static struct expectation predict_request(const struct context *context, size_t 
   expected.refusals |=
       refusal_if(context->kind == SLAB && (size != context->slab_chunk || padding != 0),
                  UNSUPPORTED) |
-      refusal_if(model.critical_depth > 0 && !context->allowed_in_critical, CRITICAL);
+      refusal_if(model_critical_depth() > 0 && !context->allowed_in_critical, CRITICAL);
   if (expected.refusals == 0)
     need_block(&expected, context, smallest_block(context, size, alignment));
   return expected;
@@ -147,7 +147,7 @@ static struct expectation predict_create(const struct call *call, const struct c
       .refusals = refusal_if(call->context != NULL && parent == NULL, BAD_CONTEXT) |
                   refusal_if(call->text == NULL, BAD_ARGUMENT) |
                   refusal_if(!are_block_sizes_valid(call), BAD_SIZE) |
-                  refusal_if(model.critical_depth > 0, CRITICAL) |
+                  refusal_if(model_critical_depth() > 0, CRITICAL) |
                   refusal_if(parent != NULL && model_is_doomed(parent), BUSY) |
                   refusal_if(model_context_count() >= model.max_contexts, TOO_MANY_CONTEXTS)};
   if (call->code == OP_CREATE_SLAB)
@@ -233,6 +233,7 @@ struct expectation model_predict(const struct call *call)
     return predict_resize(call);
   case OP_FREE:
   case OP_DESCRIBE_CHUNK:
+  case OP_GET_CHUNK_WORD:
     return refused_if(refusals_of_pointer(model_chunk(call->pointer)));
   case OP_CRITICAL_END:
     return refused_if(refusal_if(model.critical_depth == 0, BAD_ARGUMENT));
@@ -243,6 +244,9 @@ struct expectation model_predict(const struct call *call)
   case OP_CRITICAL_BEGIN:
   case OP_SET_RESERVE:
   case OP_TRIM:
+  case OP_SET_DEATH_HOOK:
+  case OP_FOLLOW_CURRENT:
+  case OP_FOLLOW_CRITICAL:
     return refused_if(0);
   default:
     break;

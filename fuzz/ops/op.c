@@ -59,6 +59,13 @@ static const struct {
     [OP_SCRIBBLE] = {"scribble", 6, 0},
     [OP_DRILL] = {"drill", 1, 0},
     [OP_RECORD] = {"record", 1, 0},
+    [OP_SET_WORD] = {"set_word", 4, 0},
+    [OP_GET_WORD] = {"get_word", 1, 0},
+    [OP_GET_CHUNK_WORD] = {"get_chunk_word", 1, 0},
+    [OP_SET_DEATH_HOOK] = {"set_death_hook", 2, 0},
+    [OP_FOLLOW_CURRENT] = {"follow_current", 1, 0},
+    [OP_FOLLOW_CRITICAL] = {"follow_critical", 1, 0},
+    [OP_ABANDON_CALLBACKS] = {"abandon_callbacks", 1, 3},
 };
 
 enum { FORMAT_1_CODES = 51, FORMAT_1_SPAN = 64, UNGUARDED_BIT = 0x80 };

@@ -67,6 +67,13 @@ enum op_code {
   OP_SCRIBBLE = 48,
   OP_DRILL = 49,
   OP_RECORD = 50,
+  OP_SET_WORD = 51,
+  OP_GET_WORD = 52,
+  OP_GET_CHUNK_WORD = 53,
+  OP_SET_DEATH_HOOK = 54,
+  OP_FOLLOW_CURRENT = 55,
+  OP_FOLLOW_CRITICAL = 56,
+  OP_ABANDON_CALLBACKS = 57, /* The operations that follow are the exit path's clean-up. */
   OP_CODE_COUNT
 };
 

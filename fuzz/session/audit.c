@@ -39,6 +39,7 @@ static void audit_accounts(struct context *context, const struct context_view *v
   FOR_EACH_CHUNK (chunk)
     used += chunk->owner == context ? chunk->space : 0;
 
+  SAME("the word", view->word, context->word);
   SAME("pinned", view->pinned, context->pinned);
   SAME("zero on free", view->zero_on_free, context->zero_on_free);
   SAME("tracked", view->tracked, context->tracked);
@@ -84,7 +85,7 @@ static void audit_heap(const struct heap_access *access, size_t blocks)
   session.work -= (long)heap.committed / 4;
 
   CHECK(heap.contexts == model_context_count());
-  CHECK(heap.critical_depth == model.critical_depth);
+  CHECK(heap.critical_depth == model_critical_depth());
   CHECK(heap.held == held);
   CHECK(heap.held + heap.cached + heap.free == heap.committed && heap.committed <= heap.max_bytes);
   /* If neighbouring runs merge, a block lies between any two. */

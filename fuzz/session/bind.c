@@ -292,6 +292,30 @@ static size_t pick_limit(const struct op *op, const struct context *context)
   }
 }
 
+/* Few enough that contexts sometimes share one. */
+static void *pick_word(uint8_t operand)
+{
+  static char words[12];
+  return operand >= 0xf0 ? NULL : &words[operand % sizeof words];
+}
+
+static bool bind_host_call(const struct op *op, const struct context *context, struct call *call)
+{
+  const bool has_word = op->code == OP_FOLLOW_CURRENT && context != NULL && op->x % 2 == 0;
+  call->word = has_word ? context->word : pick_word(op->b);
+  call->on = op->y % 4 != 0;
+  call->is_silent =
+      call->on && op->form % 2 == 0 &&
+      (op->code == OP_FOLLOW_CURRENT ? model.host.follows_current : model.host.follows_critical);
+  call->size = op->b % 8 < 6 ? 0 : 1 + op->x % 2U;
+  if (op->code == OP_GET_CHUNK_WORD) {
+    call->context = NULL;
+    call->pointer = pick_pointer(op->a, op->y);
+  }
+  /* postgres.h has a counter of its own, which also decides whether an error is a PANIC. */
+  return op->code != OP_FOLLOW_CRITICAL || !session.face->throws;
+}
+
 bool bind_call(const struct op *op, struct call *call)
 {
   const bool may_be_error_context = op->code == OP_DELETE || op->code == OP_INSPECT;
@@ -305,6 +329,8 @@ bool bind_call(const struct op *op, struct call *call)
     return bind_allocation(op, call);
   if (op->code <= OP_DESCRIBE_CHUNK)
     return bind_chunk(op, call);
+  if (is_host_call(op->code))
+    return bind_host_call(op, context, call);
 
   switch (op->code) {
   case OP_CONTAINS:

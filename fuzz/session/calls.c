@@ -12,7 +12,7 @@ struct pending {
   struct expectation expected;
   struct range body;
   struct kernel kernel_before;
-  bool is_clearing;
+  bool is_clearing, is_abandoned;
   size_t writes;
   unsigned long calls_before, deletes_and_moves_before, walks_before;
 };
@@ -21,7 +21,7 @@ static struct {
   struct pending pending[MOST_PENDING];
   size_t count;
   unsigned handlers; /* that an error may travel to */
-  bool is_in_writer;
+  bool is_sealed;
   unsigned long walks;
   struct {
     struct range body;
@@ -33,7 +33,7 @@ void forget_calls(void)
 {
   calls.count = 0;
   calls.handlers = 0;
-  calls.is_in_writer = false;
+  calls.is_sealed = false;
 }
 
 static struct pending *innermost(void)
@@ -97,10 +97,10 @@ static void settle_clearing(struct pending *pending, enum outcome outcome)
     session.is_over = true; /* It stopped at the damage, and the model cannot know where. */
     return;
   }
-  const enum outcome expected = model_end_clearing();
+  const enum outcome expected = pending->is_abandoned ? BUSY : model_end_clearing();
   REQUIRE(outcome == expected, "%s gave %s, not %s", op_name(pending->call.code),
           outcome_name(outcome), outcome_name(expected));
-  if (pending->call.code == OP_SHUTDOWN)
+  if (pending->call.code == OP_SHUTDOWN && outcome == SUCCESS)
     note_heap_released();
 }
 
@@ -261,8 +261,7 @@ void make_call(const struct call *call, struct range body, bool unguarded)
   const struct expectation expected = model_predict(call);
   if (!is_wanted(call, &expected))
     return;
-  const bool may_go_uncaught =
-      session.rules->misuses && session.face->throws && !calls.is_in_writer;
+  const bool may_go_uncaught = session.rules->misuses && session.face->throws && !calls.is_sealed;
   const bool is_guarded = call->code == OP_RAISE
                               ? calls.handlers == 0 && !(unguarded && may_go_uncaught)
                               : !unguarded || (calls.handlers == 0 && !may_go_uncaught);
@@ -294,8 +293,8 @@ void session_on_callback(int record)
 {
   if (session.is_over)
     return;
-  REQUIRE(calls.count > 0 && innermost()->is_clearing, "callback %d ran outside a reset or delete",
-          record);
+  REQUIRE(calls.count > 0 && innermost()->is_clearing && !innermost()->is_abandoned,
+          "callback %d ran outside a reset or delete", record);
   model_start_callback(record);
   session_tally.callbacks++;
   audit_secrets();
@@ -308,22 +307,49 @@ void session_on_callback(int record)
   if (!registers_again)
     audit();
   run_range(body);
-  if (registers_again && !session.is_over && model.callbacks[record].context == NULL)
+  if (registers_again && !session.is_over && !session.is_exiting &&
+      model.callbacks[record].context == NULL)
     make_call(&again, (struct range){0, 0}, false);
 }
 
-/* At the chosen write or row, runs the report's body. No error may leave a writer. */
+void session_on_death(void *word)
+{
+  if (session.is_over)
+    return;
+  REQUIRE(calls.count > 0 && innermost()->is_clearing, "a context died outside a reset or delete");
+  model_hear_death(word);
+}
+
+/* Runs operations that no error may leave. */
+static void run_sealed(struct range body)
+{
+  const unsigned handlers = calls.handlers;
+  const bool was_sealed = calls.is_sealed;
+  calls.handlers = 0;
+  calls.is_sealed = true;
+  run_range(body);
+  calls.handlers = handlers;
+  calls.is_sealed = was_sealed;
+}
+
+void abandon_callbacks(struct range body)
+{
+  const bool is_in_callback = model.depth > 0;
+  print_line("abandon_callbacks()");
+  (void)session.face->perform(&(struct call){.code = OP_ABANDON_CALLBACKS}, &(struct result){0});
+  for (size_t i = 0; i < calls.count; i++)
+    calls.pending[i].is_abandoned = true;
+  model.depth = 0;
+  run_sealed(body);
+  session.is_exiting |= is_in_callback;
+}
+
+/* At the chosen write or row, runs the report's body. */
 static bool interrupt_report(struct pending *pending)
 {
   if (pending->writes++ != pending->call.size)
     return true;
-  const unsigned handlers = calls.handlers;
-  const bool was_in_writer = calls.is_in_writer;
-  calls.handlers = 0;
-  calls.is_in_writer = true;
-  run_range(pending->body);
-  calls.handlers = handlers;
-  calls.is_in_writer = was_in_writer;
+  run_sealed(pending->body);
   if (pending->call.gives_up)
     pending->expected.refusals |= ONLY(WRITE_FAILED) | tolerated_failures(pending);
   return !pending->call.gives_up;

@@ -22,6 +22,7 @@ struct session {
   bool is_in_buffer;
   bool has_touched_free_pages; /* which makes them resident behind the library's back */
   bool is_over;                /* The model no longer follows the heap, which is only torn down. */
+  bool is_exiting;             /* The callbacks were abandoned, and the rest of each is skipped. */
   size_t reserve;
   unsigned long refusals_at_start;
   unsigned long first_heap_calls; /* the kernel calls that making the first heap took */
@@ -48,6 +49,9 @@ void make_call(const struct call *call, struct range body, bool unguarded);
 
 /* Runs `body` under a handler, and brings the model along if an error lands there. */
 void run_guarded(unsigned style, void (*body)(void *), void *argument);
+
+/* An exit path: abandons the running callbacks, and cleans up with `body`. */
+void abandon_callbacks(struct range body);
 
 /* The library has aborted: was that its duty? */
 void judge_abort(void);

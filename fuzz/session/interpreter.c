@@ -5,7 +5,7 @@ enum { WORK_PER_STEP = 2000 };
 
 static bool goes_on(void)
 {
-  return session.work > 0 && session.face != NULL && !session.is_over;
+  return session.work > 0 && session.face != NULL && !session.is_over && !session.is_exiting;
 }
 
 static void run_block(void *range)
@@ -60,6 +60,10 @@ static void run_op(const struct op *op, struct range body)
     if (session.face->heap != NULL)
       session.face->heap->start_recording();
     break;
+  case OP_ABANDON_CALLBACKS:
+    if (session.face->heap != NULL)
+      abandon_callbacks(body);
+    break;
   case OP_SCRIBBLE:
     scribble(op);
     break;
@@ -113,6 +117,7 @@ void run_program(struct range range)
         return;
     }
     index = step(index, range.end);
+    session.is_exiting = false;
     if (session.face == NULL)
       open_heap(&op);
   }

@@ -114,7 +114,12 @@ static const char *arguments_of(enum op_code code)
                                                         [OP_SET_RESERVE] = "1",
                                                         [OP_TRIM] = "",
                                                         [OP_RAISE] = "",
-                                                        [OP_SHUTDOWN] = ""};
+                                                        [OP_SHUTDOWN] = "",
+                                                        [OP_SET_WORD] = "cw",
+                                                        [OP_GET_CHUNK_WORD] = "p",
+                                                        [OP_SET_DEATH_HOOK] = "b",
+                                                        [OP_FOLLOW_CURRENT] = "bw",
+                                                        [OP_FOLLOW_CRITICAL] = "b1"};
   return signatures[code] != NULL ? signatures[code] : "c";
 }
 
@@ -126,6 +131,8 @@ static void print_argument(const struct call *call, char letter)
     print_pointer(call->pointer);
   else if (letter == 't')
     print_text(call->text);
+  else if (letter == 'w')
+    printf("word %p", call->word);
   else if (letter == 'f')
     printf("flags %#x", (unsigned)call->flags);
   else if (letter == 'b')
