@@ -1,5 +1,5 @@
 /* PostgreSQL's own allocator as a face, to check the model. This runs inside its server binary. */
-// lint-flags: -DFUZZ_ORACLE -D_GNU_SOURCE -isystem/usr/include/postgresql/15/server
+// lint-flags: -DFUZZ_ORACLE -D_GNU_SOURCE @postgresql
 #include "fuzz/faces/postgres_calls.h"
 
 #include "fuzz/faces/faces.h"

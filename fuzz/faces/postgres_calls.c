@@ -1,5 +1,5 @@
 // lint-flags: -DMCX_CHECKING=0
-// lint-flags: -DFUZZ_ORACLE -D_GNU_SOURCE -isystem/usr/include/postgresql/15/server
+// lint-flags: -DFUZZ_ORACLE -D_GNU_SOURCE @postgresql
 #include "fuzz/faces/postgres_calls.h"
 
 #include <string.h>
