@@ -15,7 +15,7 @@ import report
 import session
 from session import FOLDER, PAGE, README
 
-MINUTES = 5
+MINUTES = 4
 CHART = FOLDER / "performance.svg"
 
 

@@ -80,18 +80,19 @@ def parse_arguments(parser: argparse.ArgumentParser, arguments: list[str], names
         parser.error("--publish replaces every table, so it takes a whole run")
     if options.smoke:
         options.rounds = 1
-    options.deadline = time.monotonic() + 60 * minutes
+    options.minutes = minutes
     options.command = shlex.join([*parser.prog.split(), *arguments])
     options.load = os.getloadavg()[0]
     return options
 
 
 def rounds(options: argparse.Namespace) -> Iterator[int]:
-    """Counts from 0. Without --rounds it stops when one more would pass the deadline."""
+    """Counts from 0. Without --rounds it stops when one more would not fit in the time."""
+    deadline = time.monotonic() + 60 * options.minutes
     last = 0.0
     for number in range(options.rounds or MOST_ROUNDS):
         start = time.monotonic()
-        if not options.rounds and number >= FEWEST_ROUNDS and start + last > options.deadline:
+        if not options.rounds and number >= FEWEST_ROUNDS and start + last > deadline:
             return
         print(f"round {number + 1}", file=sys.stderr)
         yield number
@@ -133,4 +134,6 @@ def run_main(main: Callable[[], None]) -> NoReturn:
         main()
     except (Failure, OSError, subprocess.SubprocessError) as error:
         sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("interrupted")
     sys.exit(0)

@@ -11,10 +11,12 @@ from pathlib import Path
 from unittest import mock
 
 sys.path.insert(0, "bench")
+import cluster  # noqa: E402
 import measurements as m  # noqa: E402
 import peers  # noqa: E402
 import report  # noqa: E402
 import run  # noqa: E402
+import server  # noqa: E402
 import session  # noqa: E402
 from figures import ratio  # noqa: E402
 from peers import APR, BAZEL, MALLOC, OURS, PLAIN, POSTGRESQL, TALLOC  # noqa: E402
@@ -99,12 +101,50 @@ class ChoiceTest(unittest.TestCase):
             done = 0
             with mock.patch("time.monotonic", lambda: done * seconds_each), \
                     contextlib.redirect_stderr(io.StringIO()):
-                for _ in session.rounds(argparse.Namespace(rounds=rounds, deadline=100)):
+                for _ in session.rounds(argparse.Namespace(rounds=rounds, minutes=100 / 60)):
                     done += 1
             return done
 
         self.assertEqual([count(1), count(18), count(500), count(500, rounds=20)],
                          [session.MOST_ROUNDS, 5, session.FEWEST_ROUNDS, 20])
+
+
+class ServerTest(unittest.TestCase):
+    def test_every_workload_shrinks(self):
+        self.assertEqual(len(server.TITLES), 7)
+        for name in server.TITLES:
+            self.assertNotEqual(server.script_of(name, 1), server.script_of(name, 10))
+        self.assertIn("generate_series(1, 30000)", server.script_of("sort", 10))
+        self.assertIn("1..1 loop", server.script_of("plan", 1000))
+
+    def test_private_memory_leaves_out_what_is_shared(self):
+        def mapping(clean, dirty, anonymous):
+            return (f"Private_Clean: {clean} kB\nPrivate_Dirty: {dirty} kB\n"
+                    f"Anonymous: {anonymous} kB\n")
+
+        buffers, text, inherited = mapping(0, 400, 0), mapping(80, 0, 0), mapping(0, 8, 40)
+        self.assertEqual(cluster.private_bytes(buffers + text + inherited + mapping(4, 12, 16)),
+                         24 * 1024)
+
+    def test_ratios_are_of_memctx_to_stock(self):
+        rows = {"idle": {server.STOCK: [2 << 20], server.MEMCTX: [3 << 20]}}
+        text = server.render(server.Results(private_bytes=rows))
+        self.assertEqual(table_of(text, "A backend")["idle"], ["2.00", "3.00", "1.50"])
+
+    def test_a_different_answer_stops_the_run(self):
+        def copy(name):
+            each = mock.MagicMock()
+            each.connect().__enter__().ask.return_value = name
+            return each
+
+        comparison = server.Comparison({}, mock.Mock(copy=copy), 1)
+        with self.assertRaisesRegex(session.Failure, "answers to sort differ"):
+            comparison.time_workload("sort")
+
+    def test_a_choice_of_nothing_is_refused(self):
+        with contextlib.redirect_stderr(io.StringIO()) as errors, self.assertRaises(SystemExit):
+            server.parse_arguments(["backend", "--figures", "time"])
+        self.assertIn("no measurement", errors.getvalue())
 
 
 class FileTest(unittest.TestCase):
