@@ -26,7 +26,7 @@ extern "C" {
 #define NOTICE 18
 #define WARNING 19
 #define ERROR 21 /* Jumps to the innermost PG_TRY; with none, prints and aborts. */
-#define FATAL 22 /* Prints and exits with status 1. */
+#define FATAL 22 /* Prints and exits with status 1. Nothing catches it. */
 #define PANIC 23 /* Prints and aborts. */
 
 /* A SQLSTATE is five characters of six bits each, the first one lowest. */
@@ -85,11 +85,12 @@ typedef struct ErrorData {
  * TopMemoryContext if that one is gone. A catch block ends with PG_RE_THROW() or
  * FlushErrorState(); a finally block passes the error on by itself. Locals that the first block
  * changes and the second reads must be volatile. To nest without shadowing, give the three macros
- * of the inner construct a common suffix: PG_TRY(2).
+ * of the inner construct a common suffix: PG_TRY(2). A C file needs -fexceptions if a C++ exception
+ * can pass through them.
  */
 #define PG_TRY(suffix)                                                                             \
   do {                                                                                             \
-    mcx_pg_try mcx_pg_try_##suffix MCX_PG_ON_SCOPE_EXIT(mcx_pg_try_leave);                         \
+    mcx_pg_try mcx_pg_try_##suffix MCX_PG_ON_SCOPE_EXIT(mcx_pg_try_exit);                          \
     mcx_pg_try_enter(&mcx_pg_try_##suffix);                                                        \
     if (setjmp(mcx_pg_try_##suffix.landing) == 0) {                                                \
     (void)0
@@ -134,7 +135,7 @@ MCX_EXPORT void FreeErrorData(ErrorData *error);
 MCX_PG_NORETURN MCX_EXPORT void ReThrowError(const ErrorData *error);
 
 /* Forgets the pending errors and resets ErrorContext, at the cost of that reset. An error that an
- * enclosing finally block has yet to pass on is kept. */
+ * enclosing finally block has yet to pass on is kept, and so is a suspended fiber's. */
 #define FlushErrorState mcx_pg_flush_errors
 MCX_EXPORT void FlushErrorState(void);
 
@@ -160,8 +161,9 @@ typedef struct mcx_pg_try {
   jmp_buf landing;
   struct mcx_pg_try *outer;
   MemoryContextSavepoint savepoint;
-  unsigned held_reports;
+  unsigned older_reports;
   volatile bool holds_error;
+  bool has_ended;
 } mcx_pg_try;
 
 MCX_EXPORT bool mcx_pg_report_begin(int level);
@@ -173,9 +175,17 @@ MCX_EXPORT void mcx_pg_try_enter(mcx_pg_try *block);
 MCX_EXPORT void mcx_pg_try_leave(mcx_pg_try *block);
 MCX_EXPORT void mcx_pg_try_hold_error(mcx_pg_try *block);
 MCX_EXPORT void mcx_pg_try_end(mcx_pg_try *block);
+MCX_EXPORT void mcx_pg_try_abandon(mcx_pg_try *block);
+
+/* Leaving a block by return, break, goto or an exception must not leave its handler behind. */
+static inline void mcx_pg_try_exit(mcx_pg_try *block)
+{
+  if (!block->has_ended)
+    mcx_pg_try_abandon(block);
+}
 
 #ifdef __GNUC__
-/* Leaving a try block by return, break or goto must not leave its handler behind. */
+/* In C, an exception runs these only under -fexceptions. */
 #define MCX_PG_ON_SCOPE_EXIT(function) __attribute__((cleanup(function)))
 #define MCX_PG_NO_RETURN_IF(condition)                                                             \
   (__builtin_constant_p(condition) && (condition) ? __builtin_unreachable() : (void)0)
@@ -184,7 +194,7 @@ MCX_EXPORT void mcx_pg_try_end(mcx_pg_try *block);
 #define MCX_PG_NO_RETURN_IF(condition) ((void)0)
 #endif
 
-#if defined(__cplusplus) && defined(__GNUC__)
+#if defined(__GNUC__) && (defined(__cplusplus) || defined(__EXCEPTIONS))
 /* An argument that throws must not leave its report on the stack. */
 static inline void mcx_pg_cancel_unless(const bool *is_composed)
 {

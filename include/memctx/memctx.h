@@ -174,7 +174,9 @@ MCX_EXPORT MCX_MUST_USE mcx_status mcx_create_slab(mcx_heap *heap, mcx_context p
  * The resets and deletes run each context's callbacks just before they clear it. They fail with
  * MCX_IN_USE or MCX_BUSY before anything changes. They stop part way, with a valid tree, only if
  * a callback makes a doomed context current (MCX_IN_USE) or damage is found (MCX_CORRUPT,
- * MCX_OVERRUN). O(contexts + bytes carved) of what they clear, whatever the tree's depth.
+ * MCX_OVERRUN). O(contexts + callbacks + bytes carved) of what they set out to clear, whatever the
+ * tree's depth. Inside a callback, mcx_reset_only() adds the lesser of O(subtree) and O(depths of
+ * the running contexts). While a fiber is suspended in a callback, each adds O(depth + subtree).
  */
 /* Deletes the descendants, then frees every chunk. */
 static inline mcx_status mcx_reset(mcx_heap *heap, mcx_context context);
@@ -316,8 +318,10 @@ typedef struct mcx_callback {
 #define MCX_CALLBACK_SLACK 1000
 
 /*
- * They allocate nothing. They fail with MCX_BAD_ARGUMENT (no record or no func), MCX_BAD_CALLBACK
- * or MCX_CORRUPT. O(callbacks of the context); O(1) to register at a rising or falling address.
+ * They fail with MCX_BAD_ARGUMENT (no record or no func), MCX_BAD_CALLBACK or MCX_CORRUPT, and
+ * never for want of memory. O(1) on average, in any order: a list of over 32 records that must be
+ * searched gets an index from malloc. If that refuses, or the heap is in a buffer, they are
+ * O(callbacks of the context), except to register at a rising or falling address.
  */
 MCX_EXPORT mcx_status mcx_register_callback(mcx_heap *heap, mcx_context context,
                                             mcx_callback *callback);

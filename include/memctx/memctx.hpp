@@ -280,6 +280,26 @@ private:
   MemoryContextSavepoint savepoint_;
 };
 
+// Put one around each switch of stacks. It also resumes when a fiber is ended by an exception.
+class [[nodiscard]] scoped_suspend
+{
+public:
+  scoped_suspend() noexcept // NOLINT(cppcoreguidelines-pro-type-member-init): the call fills it.
+  {
+    MemoryContextSuspend(&state_);
+  }
+
+  scoped_suspend(const scoped_suspend &) = delete;
+  scoped_suspend &operator=(const scoped_suspend &) = delete;
+  ~scoped_suspend()
+  {
+    MemoryContextResume(&state_);
+  }
+
+private:
+  MemoryContextFiber state_;
+};
+
 // Serves std::pmr containers from a context, which it does not own. Destroy them before the
 // context is reset. In a Bump context deallocation does nothing.
 class memory_resource final : public std::pmr::memory_resource

@@ -1,4 +1,4 @@
-/* Runs reset callbacks, and keeps them from changing what the call that runs them depends on. */
+/* Reset callbacks: their lists (callbacks.c), and the calls that run them (sweeps.c). */
 #ifndef MEMCTX_HEAP_CALLBACKS_H
 #define MEMCTX_HEAP_CALLBACKS_H
 
@@ -35,6 +35,25 @@ MCX_COLD mcx_status mcx_refuse_if_doomed(mcx_heap *heap, const char *function, i
 
 /* Fails with MCX_CORRUPT unless the context's list is as long as it should be. */
 mcx_status mcx_check_callbacks(mcx_heap *heap, const char *function, int32_t slot);
+
+/* Unlinks the newest record of a list that should have one. NULL if it is damaged. */
+mcx_callback *mcx_take_callback(mcx_heap *heap, int32_t slot);
+
+/* Empties a damaged list, so that the context can still be deleted. Returns MCX_CORRUPT. */
+mcx_status mcx_drop_callbacks(mcx_heap *heap, const char *function, int32_t slot);
+
+/* The frames of a fiber that is suspended inside a callback. Their contexts stay busy. */
+struct mcx_calls {
+  unsigned depth;
+  size_t era;
+  struct mcx_frame frames[MCX_MAX_CALLBACK_DEPTH];
+};
+
+/* Takes the heap's frames, of which it has at least one. */
+void mcx_suspend_calls(mcx_heap *heap, struct mcx_calls *calls);
+
+/* Puts them back where there are none. False if mcx_heap_destroy() has since given them up. */
+bool mcx_resume_calls(mcx_heap *heap, const struct mcx_calls *calls);
 
 #pragma GCC visibility pop
 

@@ -44,9 +44,9 @@ mcx_status mcx_set_parent(mcx_heap *heap, mcx_context context, mcx_context paren
   if (slot == 0 || (parent != NULL && mcx_resolve(heap, __func__, parent) == 0))
     return MCX_BAD_CONTEXT;
   const int32_t above = mcx_slot(heap, parent);
-  if (heap->front.callback_depth != 0 && (mcx_refuse_if_running(heap, __func__, slot) != MCX_OK ||
-                                          mcx_refuse_if_doomed(heap, __func__, slot) != MCX_OK ||
-                                          mcx_refuse_if_doomed(heap, __func__, above) != MCX_OK))
+  if (mcx_in_callback(heap) && (mcx_refuse_if_running(heap, __func__, slot) != MCX_OK ||
+                                mcx_refuse_if_doomed(heap, __func__, slot) != MCX_OK ||
+                                mcx_refuse_if_doomed(heap, __func__, above) != MCX_OK))
     return MCX_BUSY;
   const int result = mcx_core_move(&heap->front.core, slot, above);
   if (result == MCX_CORE_OK) {

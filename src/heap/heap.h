@@ -25,8 +25,9 @@ enum {
   MCX_FLAG_SECRET = 1 << 1,
   MCX_FLAG_CRITICAL_OK = 1 << 2,
   /* MCX_FLAG_IDENT is in inline.h. */
-  MCX_FLAG_RUNNING = 1 << 4, /* one of its callbacks is */
-  MCX_FLAG_WORD = 1 << 5,    /* it has a word of the host's */
+  MCX_FLAG_RUNNING = 1 << 4,    /* one of its callbacks is */
+  MCX_FLAG_WORD = 1 << 5,       /* it has a word of the host's */
+  MCX_FLAG_SUSPENDED = 1 << 13, /* a suspended fiber is clearing its subtree */
   MCX_FLAG_DOOM_UNIT = 1 << 8,
   MCX_FLAG_DOOMED = 31 * MCX_FLAG_DOOM_UNIT /* the depth of the call that is deleting it, from 1 */
 };
@@ -39,6 +40,7 @@ struct mcx_details {
   void *word;                              /* if MCX_FLAG_WORD */
   mcx_callback *callbacks;                 /* NULL again by the time the context is deleted */
   uintptr_t lowest_record, highest_record; /* no callback lies outside these addresses */
+  struct mcx_index *index;                 /* of a long list that has been searched, or NULL */
   size_t limit_bytes;                      /* if metered */
   int32_t next_row;                        /* the queue of the latest mcx_rows_begin() */
   uint32_t row_id;
@@ -49,6 +51,7 @@ struct mcx_details {
 struct mcx_frame {
   const void *call;   /* only ever compared */
   mcx_context target; /* whose subtree it has doomed, or NULL */
+  int32_t root;       /* of the subtree that it is clearing, or 0 for the whole heap */
   int32_t running;    /* the slot whose callback it has called, or 0 */
   size_t calls_left;  /* before registration is refused */
 };
@@ -82,6 +85,13 @@ struct mcx_host {
   void *arg;
 };
 
+/* What PostgreSQL's spellings need at a thread's exit, when its variables may be gone already. */
+struct mcx_thread_record {
+  mcx_context top, error;
+  mcx_callback on_error_reset; /* registered while its func is set */
+  unsigned exit_rounds;
+};
+
 #define MCX_QUARANTINE_CHUNKS 256
 
 struct mcx_heap {
@@ -99,7 +109,10 @@ struct mcx_heap {
   bool kernel_refused; /* why the heap last failed to grow */
   struct mcx_table tables[MCX_TABLE_COUNT];
 
-  struct mcx_frame frames[MCX_MAX_CALLBACK_DEPTH];
+  struct mcx_frame frames[MCX_MAX_CALLBACK_DEPTH]; /* the running fiber's */
+  size_t suspended_fibers;                         /* that have taken frames with them */
+  size_t fiber_era;                                /* changes when those are given up */
+  struct mcx_thread_record thread;
   mcx_error error;
   char message[512];
 
@@ -229,6 +242,12 @@ static inline int32_t mcx_next_upwards(const mcx_heap *heap, int32_t slot)
   for (int32_t block = mcx_node((heap), (slot))->first_block; (block) != 0;                        \
        (block) = mcx_run((heap), (block))->next)
 
+/* Whether any context can be busy: a callback has begun, in this fiber or a suspended one. */
+static inline bool mcx_in_callback(const mcx_heap *heap)
+{
+  return (heap->front.callback_depth | heap->suspended_fibers) != 0;
+}
+
 static inline size_t mcx_critical_sections(const mcx_heap *heap)
 {
   return heap->critical_depth + (heap->host.critical != NULL ? *heap->host.critical : 0);
@@ -246,7 +265,7 @@ static inline void mcx_update_gates(mcx_heap *heap)
 #endif
   mcx_core_set_gates(&heap->front.core,
                      open & (heap->critical_depth == 0) & (heap->host.critical == NULL),
-                     open & (heap->front.callback_depth == 0), open & (heap->secret_contexts == 0));
+                     open & !mcx_in_callback(heap), open & (heap->secret_contexts == 0));
 }
 
 #endif

@@ -30,7 +30,7 @@ static mcx_status refuse_if_in_use(const struct mcx_sweep *sweep, int32_t slot)
 static mcx_status check_first(const struct mcx_sweep *sweep, unsigned steps)
 {
   mcx_heap *const heap = sweep->heap;
-  if (MCX_RARELY(sweep->depth != 0)) {
+  if (MCX_RARELY(mcx_in_callback(heap))) {
     if (mcx_refuse_if_running(heap, sweep->function, sweep->target) != MCX_OK)
       return MCX_BUSY;
     if (sweep->depth == MCX_MAX_CALLBACK_DEPTH)

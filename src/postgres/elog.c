@@ -9,31 +9,23 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "memctx/postgres.h"
+#include "src/heap/heap.h"
+#include "src/postgres/errors.h"
 #include "src/postgres/internal.h"
 
-enum { TEXT_PARTS = MCX_PG_HINT + 1, SQLSTATE_LENGTH = 5 };
+enum { TEXT_PARTS = MCX_PG_TEXT_PARTS, SQLSTATE_LENGTH = 5 };
 
-/* Each text has a copy here, cut if need be, as the heap may be full, damaged or not yet there. */
-struct report {
-  ErrorData data;
-  bool is_finished;
-  unsigned outer_held;
-  char short_text[TEXT_PARTS][MCX_PG_TEXT_BYTES];
-};
+/* A suspended fiber may never come back, so ErrorContext waits for it only up to this size. */
+#define MOST_KEPT_FOR_FIBERS ((size_t)512 << 10)
 
-/*
- * Reports form a stack. The lowest `held` of them belong to an ereport or a finally block that is
- * still running, so that a PG_TRY nested in one of those cannot flush them away.
- */
+static _Thread_local struct mcx_pg_errors errors;
+
 static _Thread_local struct {
-  mcx_pg_try *innermost_try;
-  unsigned count;
-  unsigned held;
-  struct report reports[ERRORDATA_STACK_SIZE];
-  mcx_callback on_error_context_reset; /* Registered while its func is set. */
+  size_t waiting_fibers; /* suspended with a report, since ErrorContext was last reset */
+  size_t ticket;         /* changes with that reset */
+  bool is_exiting;
   char sqlstate_text[SQLSTATE_LENGTH + 1];
-} errors;
+} thread;
 
 static char **text_field(ErrorData *data, size_t part)
 {
@@ -41,34 +33,45 @@ static char **text_field(ErrorData *data, size_t part)
   return fields[part];
 }
 
-static void release_long_text(struct report *report)
+static void shorten_text(struct mcx_pg_report *report, size_t part, bool is_allocated)
 {
-  for (size_t part = 0; part < TEXT_PARTS; part++) {
-    char **const field = text_field(&report->data, part);
-    if (*field != NULL && *field != report->short_text[part]) {
-      (void)mcx_free(mcx_pg_thread.heap, *field);
-      *field = report->short_text[part];
-    }
-  }
+  char **const field = text_field(&report->data, part);
+  if (*field == NULL || *field == report->short_text[part])
+    return;
+  if (is_allocated)
+    (void)mcx_free(mcx_pg_thread.heap, *field);
+  *field = report->short_text[part];
 }
 
-static void release_all_long_text(void *unused)
+static void shorten_report(struct mcx_pg_report *report, bool is_allocated)
 {
-  (void)unused;
-  errors.on_error_context_reset.func = NULL;
+  for (size_t part = 0; part < TEXT_PARTS; part++)
+    shorten_text(report, part, is_allocated);
+}
+
+static void stop_waiting_for_fibers(void)
+{
+  thread.waiting_fibers = 0;
+  thread.ticket++;
+}
+
+static void release_all_long_text(void *record)
+{
+  ((mcx_callback *)record)->func = NULL;
+  stop_waiting_for_fibers();
   for (unsigned i = 0; i < errors.count; i++)
-    release_long_text(&errors.reports[i]);
+    shorten_report(&errors.reports[i], true);
 }
 
 /* NULL on any failure. The callback keeps a pending report from pointing into freed memory. */
 static char *alloc_long_text(size_t size)
 {
   mcx_heap *const heap = mcx_pg_thread.heap;
-  mcx_callback *const callback = &errors.on_error_context_reset;
   if (!mcx_pg_has_heap())
     return NULL;
+  mcx_callback *const callback = &heap->thread.on_error_reset;
   if (callback->func == NULL) {
-    callback->func = release_all_long_text;
+    *callback = (mcx_callback){.func = release_all_long_text, .arg = callback};
     if (mcx_register_callback(heap, ErrorContext, callback) != MCX_OK) {
       callback->func = NULL;
       return NULL;
@@ -80,7 +83,7 @@ static char *alloc_long_text(size_t size)
 static void drop_reports_above(unsigned count)
 {
   while (errors.count > count)
-    release_long_text(&errors.reports[--errors.count]);
+    shorten_report(&errors.reports[--errors.count], true);
 }
 
 static const char *level_name(int level)
@@ -115,14 +118,41 @@ static _Noreturn void print_and_abort(const ErrorData *data)
   abort();
 }
 
+/* The exit handlers start afresh: no handler to jump to, and no context busy. */
+static _Noreturn void print_and_exit(const ErrorData *data)
+{
+  print_report(data);
+  mcx_pg_abandon_stack();
+  (void)MemoryContextSetErrorHandler(NULL);
+  thread.is_exiting = true;
+  exit(EXIT_FAILURE); /* NOLINT(concurrency-mt-unsafe): FATAL ends the process. */
+}
+
+static void end_process_if_due(ErrorData *data)
+{
+  if (data->elevel >= ERROR && CritSectionCount > 0)
+    data->elevel = PANIC;
+  if (data->elevel >= PANIC)
+    print_and_abort(data);
+  if (data->elevel == FATAL)
+    print_and_exit(data);
+}
+
 static _Noreturn void throw_newest(void)
 {
   ErrorData *const data = &errors.reports[errors.count - 1].data;
   mcx_pg_try *const block = errors.innermost_try;
-  if (CritSectionCount > 0)
-    data->elevel = PANIC;
-  if (data->elevel >= PANIC || block == NULL)
+  /* An error in the arguments of a FATAL must not let the program carry on. */
+  for (unsigned i = block != NULL ? block->savepoint.held_reports : 0; i < errors.count; i++) {
+    if (errors.reports[i].data.elevel > data->elevel)
+      data->elevel = errors.reports[i].data.elevel;
+  }
+  if (block == NULL && thread.is_exiting && data->elevel == ERROR)
+    data->elevel = FATAL;
+  end_process_if_due(data);
+  if (block == NULL)
     print_and_abort(data);
+  errors.reports[errors.count - 1].is_abandoned = false;
   mcx_pg_try_leave(block);
   MemoryContextRestore(block->savepoint);
   longjmp(block->landing, 1);
@@ -133,26 +163,31 @@ bool mcx_pg_report_begin(int level)
   static const char no_text[] = "missing error text";
   if (level < LOG)
     return false;
+  const int saved_errno = errno;
+  if (errors.count == ERRORDATA_STACK_SIZE && level >= FATAL) {
+    drop_reports_above(errors.count - 1); /* Nothing will return to it. */
+    errors.held = errors.held < errors.count ? errors.held : errors.count;
+  }
   if (errors.count == ERRORDATA_STACK_SIZE) {
     print_and_abort(&(ErrorData){.elevel = PANIC,
                                  .message = "ERRORDATA_STACK_SIZE exceeded",
                                  .hint = "End each PG_CATCH block with FlushErrorState() or "
                                          "PG_RE_THROW()."});
   }
-  struct report *const report = &errors.reports[errors.count++];
+  struct mcx_pg_report *const report = &errors.reports[errors.count++];
   const int plain_code = level >= WARNING ? ERRCODE_WARNING : ERRCODE_SUCCESSFUL_COMPLETION;
   report->data =
       (ErrorData){.elevel = level,
                   .sqlerrcode = level >= ERROR ? ERRCODE_INTERNAL_ERROR : plain_code,
-                  .saved_errno = errno,
+                  .saved_errno = saved_errno,
                   .message = memcpy(report->short_text[MCX_PG_MESSAGE], no_text, sizeof no_text)};
-  report->is_finished = false;
+  report->is_finished = report->is_abandoned = false;
   report->outer_held = errors.held;
   errors.held = errors.count;
   return true;
 }
 
-static struct report *report_in_progress(const char *function)
+static struct mcx_pg_report *report_in_progress(const char *function)
 {
   if (errors.held == 0 || errors.reports[errors.held - 1].is_finished)
     mcx_pg_raise_misuse(function, "called outside ereport");
@@ -168,7 +203,7 @@ int mcx_pg_errcode(int sqlstate)
 int mcx_pg_errtext(mcx_pg_text part, const char *format, ...)
 {
   static const char *const functions[TEXT_PARTS] = {"errmsg", "errdetail", "errhint"};
-  struct report *const report = report_in_progress(functions[part]);
+  struct mcx_pg_report *const report = report_in_progress(functions[part]);
   char *text = report->short_text[part];
   va_list arguments;
 
@@ -177,6 +212,7 @@ int mcx_pg_errtext(mcx_pg_text part, const char *format, ...)
   const size_t length = mcx_pg_format_cut(text, MCX_PG_TEXT_BYTES, format, arguments);
   va_end(arguments);
 
+  shorten_text(report, part, true); /* in case this part was given before */
   char *const whole = length < MCX_PG_TEXT_BYTES ? NULL : alloc_long_text(length + 1);
   if (whole != NULL) {
     text = whole;
@@ -190,10 +226,10 @@ int mcx_pg_errtext(mcx_pg_text part, const char *format, ...)
 }
 
 /* Also drops what the report's own arguments caught and left unflushed. */
-static struct report *finish_report(const char *function, const char *file, int line)
+static struct mcx_pg_report *finish_report(const char *function, const char *file, int line)
 {
   drop_reports_above(errors.held);
-  struct report *const report = &errors.reports[errors.held - 1];
+  struct mcx_pg_report *const report = &errors.reports[errors.held - 1];
   report->data.funcname = function;
   report->data.filename = file;
   report->data.lineno = line;
@@ -204,21 +240,21 @@ static struct report *finish_report(const char *function, const char *file, int 
 
 void mcx_pg_report_end(const char *function, const char *file, int line)
 {
-  const ErrorData *const data = &finish_report(function, file, line)->data;
-  if (data->elevel >= ERROR && (data->elevel != FATAL || CritSectionCount > 0))
+  ErrorData *const data = &finish_report(function, file, line)->data;
+  if (data->elevel == ERROR)
     throw_newest();
+  end_process_if_due(data);
   print_report(data);
-  const bool is_fatal = data->elevel == FATAL;
   const int saved_errno = data->saved_errno;
   drop_reports_above(errors.count - 1);
-  if (is_fatal)
-    exit(EXIT_FAILURE); /* NOLINT(concurrency-mt-unsafe): FATAL ends the process. */
   errno = saved_errno;
 }
 
 void mcx_pg_report_cancel(void)
 {
-  (void)finish_report(NULL, NULL, 0);
+  ErrorData *const data = &finish_report(NULL, NULL, 0)->data;
+  if (data->elevel >= FATAL)
+    end_process_if_due(data);
   drop_reports_above(errors.count - 1);
 }
 
@@ -288,8 +324,31 @@ const ErrorData *PeekErrorData(void)
 const char *unpack_sql_state(int sqlstate)
 {
   for (unsigned i = 0; i < SQLSTATE_LENGTH; i++)
-    errors.sqlstate_text[i] = (char)('0' + (((unsigned)sqlstate >> (6 * i)) & 0x3FU));
-  return errors.sqlstate_text;
+    thread.sqlstate_text[i] = (char)('0' + (((unsigned)sqlstate >> (6 * i)) & 0x3FU));
+  return thread.sqlstate_text;
+}
+
+/* A copy that fails part way gives back what it has taken, unless it is in a Bump. */
+static char *copy_text(ErrorData *copy, size_t part)
+{
+  const char *const text = *text_field(copy, part);
+  char *const quiet = mcx_strdup(mcx_pg_thread.heap, CurrentMemoryContext, text);
+  if (quiet != NULL)
+    return quiet;
+  const mcx_status status = mcx_last_error(mcx_pg_thread.heap)->status;
+  const mcx_context_info current = mcx_pg_describe(CurrentMemoryContext, "CopyErrorData");
+  if (current.kind != MCX_BUMP) {
+    while (part-- > 0) {
+      if (*text_field(copy, part) != NULL)
+        (void)mcx_free(mcx_pg_thread.heap, *text_field(copy, part));
+    }
+    (void)mcx_free(mcx_pg_thread.heap, copy);
+  }
+  if (!mcx_pg_is_exhaustion(status))
+    mcx_pg_raise_refusal("CopyErrorData");
+  mcx_pg_raise_exhaustion("CopyErrorData",
+                          "Failed on request of size %zu in memory context \"%s\".",
+                          strlen(text) + 1, current.name);
 }
 
 /* Each string is a chunk of its own, as in PostgreSQL, where callers replace or keep one. */
@@ -302,9 +361,8 @@ ErrorData *CopyErrorData(void)
   ErrorData *const copy = mcx_pg_alloc_plain(CurrentMemoryContext, sizeof *copy, "CopyErrorData");
   *copy = *original;
   for (size_t part = 0; part < TEXT_PARTS; part++) {
-    char **const field = text_field(copy, part);
-    if (*field != NULL)
-      *field = mcx_pg_copy_string(CurrentMemoryContext, *field, "CopyErrorData");
+    if (*text_field(copy, part) != NULL)
+      *text_field(copy, part) = copy_text(copy, part);
   }
   return copy;
 }
@@ -324,36 +382,103 @@ void FreeErrorData(ErrorData *error)
 void FlushErrorState(void)
 {
   drop_reports_above(errors.held);
+  if (errors.count != 0 || !mcx_pg_has_heap())
+    return;
+  if (thread.waiting_fibers != 0) {
+    size_t bytes = 0;
+    (void)mcx_held_bytes(mcx_pg_thread.heap, ErrorContext, true, &bytes);
+    if (bytes <= MOST_KEPT_FOR_FIBERS)
+      return;
+    stop_waiting_for_fibers();
+  }
   /* Recovery must not fail, so a reset that is refused is left for the next time. */
-  if (errors.count == 0 && mcx_pg_has_heap())
-    (void)mcx_reset(mcx_pg_thread.heap, ErrorContext);
+  (void)mcx_reset(mcx_pg_thread.heap, ErrorContext);
 }
 
 void mcx_pg_drop_pending_errors(void)
 {
-  errors.on_error_context_reset.func = NULL;
+  stop_waiting_for_fibers();
   drop_reports_above(errors.held);
 }
 
-void mcx_pg_forget_try_blocks(void)
+void mcx_pg_forget_errors(void)
 {
   errors.innermost_try = NULL;
   errors.held = 0;
+  drop_reports_above(0);
+}
+
+void mcx_pg_forget_exit(void)
+{
+  thread.is_exiting = false;
+}
+
+static size_t bytes_in_use(const struct mcx_pg_errors *state)
+{
+  return offsetof(struct mcx_pg_errors, reports) + state->count * sizeof *state->reports;
+}
+
+size_t mcx_pg_take_errors(struct mcx_pg_errors *into)
+{
+  const size_t ticket = thread.ticket;
+  memcpy(into, &errors, bytes_in_use(&errors));
+  errors.count = 0;
+  mcx_pg_forget_errors();
+  if (into->count != 0) {
+    thread.waiting_fibers++;
+    FlushErrorState();
+  }
+  return ticket;
+}
+
+void mcx_pg_put_errors(const struct mcx_pg_errors *from, size_t ticket)
+{
+  memcpy(&errors, from, bytes_in_use(from));
+  if (ticket == thread.ticket)
+    thread.waiting_fibers -= errors.count != 0;
+  for (unsigned i = 0; ticket != thread.ticket && i < errors.count; i++)
+    shorten_report(&errors.reports[i], false);
+}
+
+MemoryContextSavepoint MemoryContextSave(void)
+{
+  return (MemoryContextSavepoint){CurrentMemoryContext, mcx_callback_depth(mcx_pg_thread.heap),
+                                  errors.held};
+}
+
+static void unwind_to(MemoryContextSavepoint savepoint)
+{
+  while (errors.held > savepoint.held_reports && !errors.reports[errors.held - 1].is_finished)
+    mcx_pg_report_cancel();
+  if (mcx_pg_has_heap())
+    mcx_unwind(mcx_pg_thread.heap, savepoint.callback_depth);
+}
+
+void MemoryContextRestore(MemoryContextSavepoint savepoint)
+{
+  unwind_to(savepoint);
+  CurrentMemoryContext =
+      MemoryContextIsValid(savepoint.current) ? savepoint.current : TopMemoryContext;
 }
 
 void mcx_pg_try_enter(mcx_pg_try *block)
 {
+  /* The code that a block was left for may still want its error, but more would only pile up. */
+  if (errors.count > 1) {
+    while (errors.count > errors.held && errors.reports[errors.count - 1].is_abandoned)
+      drop_reports_above(errors.count - 1);
+  }
   block->outer = errors.innermost_try;
   block->savepoint = MemoryContextSave();
-  block->held_reports = errors.held;
-  block->holds_error = false;
+  block->older_reports = errors.count;
+  block->holds_error = block->has_ended = false;
   errors.innermost_try = block;
 }
 
 void mcx_pg_try_leave(mcx_pg_try *block)
 {
   errors.innermost_try = block->outer;
-  errors.held = block->held_reports;
+  errors.held = block->savepoint.held_reports;
 }
 
 void mcx_pg_try_hold_error(mcx_pg_try *block)
@@ -368,7 +493,16 @@ void mcx_pg_try_end(mcx_pg_try *block)
     drop_reports_above(errors.held);
     throw_newest();
   }
+  block->has_ended = true;
   mcx_pg_try_leave(block);
+}
+
+void mcx_pg_try_abandon(mcx_pg_try *block)
+{
+  unwind_to(block->savepoint);
+  mcx_pg_try_leave(block);
+  for (unsigned i = block->older_reports; i < errors.count; i++)
+    errors.reports[i].is_abandoned = true;
 }
 
 #endif

@@ -55,7 +55,10 @@ static inline bool mcx_pg_is_exhaustion(mcx_status status)
 
 _Noreturn void mcx_pg_throw(const MemoryContextError *error, bool is_panic);
 void mcx_pg_drop_pending_errors(void);
-void mcx_pg_forget_try_blocks(void);
+
+/* Forgets every try block and report; and that a FATAL has begun to end the process. */
+void mcx_pg_forget_errors(void);
+void mcx_pg_forget_exit(void);
 
 /* ---- chunks.c, strings.c and inspection.c ---- */
 
@@ -65,7 +68,10 @@ mcx_context_info mcx_pg_describe(MemoryContext context, const char *function);
 
 /* ---- thread.c ---- */
 
-/* What a thread's exit does: gives up whatever its stack was in the middle of, and shuts down. */
+/* Gives up whatever the running stack is in the middle of. */
+void mcx_pg_abandon_stack(void);
+
+/* What a thread's exit does: that, and then a shutdown. */
 void mcx_pg_abandon_thread(void);
 
 #endif

@@ -1,49 +1,88 @@
-/* The start and end of a thread's heap, critical sections and savepoints. */
+/* The start and end of a thread's heap, and critical sections. */
 #include "memctx/config.h"
 
 #if !MCX_FREESTANDING
 
 #include <pthread.h>
+#include <stdatomic.h>
 
+#include "src/heap/heap.h"
 #include "src/postgres/internal.h"
 
 enum { ERROR_CONTEXT_BYTES = 8192 };
 
+/*
+ * POSIX promises four rounds of key destructors. The heap outlasts the first two, for the sake of
+ * the program's own, and leaves the last to the runtimes that it needs: sanitizers and emulated TLS.
+ */
+enum { LAST_EXIT_ROUND = 3 };
+
 MCX_PG_THREAD_LOCAL struct mcx_pg_thread_state mcx_pg_thread = {.heap = MCX_NO_HEAP};
 
 static pthread_once_t exit_key_once = PTHREAD_ONCE_INIT;
-static pthread_key_t exit_key;
-static int exit_key_error;
+static pthread_key_t exit_key; /* Its value is the thread's heap. */
+static atomic_bool has_exit_key, is_unloaded;
+
+static bool release_at_thread_exit(mcx_heap *heap)
+{
+  return is_unloaded || (has_exit_key && pthread_setspecific(exit_key, heap) == 0);
+}
+
+static void use_heap(mcx_heap *heap)
+{
+  mcx_watch_current(heap, &CurrentMemoryContext);
+  mcx_pg_thread = (struct mcx_pg_thread_state){.heap = heap,
+                                               .current = heap->thread.top,
+                                               .top = heap->thread.top,
+                                               .error = heap->thread.error};
+}
+
+void mcx_pg_abandon_stack(void)
+{
+  mcx_pg_forget_errors();
+  MemoryContextRestore((MemoryContextSavepoint){.current = CurrentMemoryContext});
+  while (mcx_pg_has_heap() && mcx_pg_thread.heap->critical_depth > 0)
+    END_CRIT_SECTION();
+}
 
 void mcx_pg_abandon_thread(void)
 {
-  mcx_pg_forget_try_blocks();
-  MemoryContextRestore((MemoryContextSavepoint){CurrentMemoryContext, 0});
-  while (CritSectionCount > 0)
-    END_CRIT_SECTION();
+  mcx_pg_forget_exit();
+  mcx_pg_abandon_stack();
   MemoryContextShutdown();
 }
 
-static void on_thread_exit(void *unused)
+static void on_thread_exit(void *value)
 {
-  (void)unused;
+  mcx_heap *const heap = value;
+  if (!mcx_pg_has_heap()) /* Emulated thread-local storage is freed by a key of its own. */
+    use_heap(heap);
+  mcx_pg_abandon_stack();
+  if (++heap->thread.exit_rounds < LAST_EXIT_ROUND && release_at_thread_exit(heap))
+    return;
+  (void)MemoryContextSetErrorHandler(NULL);
   mcx_pg_abandon_thread();
 }
 
 static void create_exit_key(void)
 {
-  exit_key_error = pthread_key_create(&exit_key, on_thread_exit);
+  has_exit_key = pthread_key_create(&exit_key, on_thread_exit) == 0;
+}
+
+/* A plugin must not leave a key behind, nor a destructor in code that is no longer mapped. */
+__attribute__((destructor)) static void delete_exit_key(void)
+{
+  is_unloaded = true;
+  if (has_exit_key)
+    (void)pthread_key_delete(exit_key);
 }
 
 static void prepare_thread(const char *function)
 {
   if (mcx_pg_has_heap())
     mcx_pg_raise_misuse(function, "called on a thread that already has a heap");
-  (void)pthread_once(&exit_key_once, create_exit_key);
-  if (exit_key_error != 0 || pthread_setspecific(exit_key, &exit_key) != 0) {
-    mcx_pg_raise(function, MCX_NO_MEMORY, MCX_PG_OUT_OF_MEMORY,
-                 "%s: no thread-specific key is left to release the heap at thread exit", function);
-  }
+  if (!is_unloaded)
+    (void)pthread_once(&exit_key_once, create_exit_key);
 }
 
 static mcx_status create_first_contexts(mcx_heap *heap)
@@ -62,9 +101,7 @@ static mcx_status create_first_contexts(mcx_heap *heap)
   (void)mcx_set_pinned(heap, top, true);
   (void)mcx_set_pinned(heap, error, true);
   (void)mcx_allow_in_critical(heap, error, true);
-  mcx_watch_current(heap, &CurrentMemoryContext);
-  mcx_pg_thread =
-      (struct mcx_pg_thread_state){.heap = heap, .current = top, .top = top, .error = error};
+  heap->thread = (struct mcx_thread_record){.top = top, .error = error};
   return MCX_OK;
 }
 
@@ -72,9 +109,15 @@ static void adopt_heap(mcx_status status, mcx_heap *heap, const char *function)
 {
   if (status == MCX_OK)
     status = create_first_contexts(heap);
-  if (status == MCX_OK)
+  if (status == MCX_OK && release_at_thread_exit(heap)) {
+    use_heap(heap);
     return;
+  }
   (void)mcx_heap_destroy(heap);
+  if (status == MCX_OK) {
+    mcx_pg_raise(function, MCX_NO_MEMORY, MCX_PG_OUT_OF_MEMORY,
+                 "%s: no thread-specific key is left to release the heap at thread exit", function);
+  }
   mcx_pg_raise(function, status,
                mcx_pg_is_exhaustion(status) ? MCX_PG_OUT_OF_MEMORY : MCX_PG_INTERNAL_ERROR,
                "%s could not make a heap with TopMemoryContext and ErrorContext: %s", function,
@@ -110,8 +153,11 @@ void MemoryContextInitIn(void *buffer, Size size, Size max_contexts)
 
 void MemoryContextShutdown(void)
 {
-  if (mcx_pg_has_heap() && mcx_heap_destroy(mcx_pg_thread.heap) == MCX_BUSY)
-    mcx_pg_raise_refusal("MemoryContextShutdown");
+  if (mcx_pg_has_heap()) {
+    if (mcx_heap_destroy(mcx_pg_thread.heap) == MCX_BUSY)
+      mcx_pg_raise_refusal("MemoryContextShutdown");
+    (void)release_at_thread_exit(NULL);
+  }
   mcx_pg_thread = (struct mcx_pg_thread_state){.heap = MCX_NO_HEAP};
   mcx_pg_drop_pending_errors();
 }
@@ -151,19 +197,6 @@ void MemoryContextAllowInCriticalSection(MemoryContext context, bool allow)
 {
   const char *const function = "MemoryContextAllowInCriticalSection";
   mcx_pg_expect_ok(mcx_allow_in_critical(mcx_pg_heap(function), context, allow), function);
-}
-
-MemoryContextSavepoint MemoryContextSave(void)
-{
-  return (MemoryContextSavepoint){CurrentMemoryContext, mcx_callback_depth(mcx_pg_thread.heap)};
-}
-
-void MemoryContextRestore(MemoryContextSavepoint savepoint)
-{
-  if (mcx_pg_has_heap())
-    mcx_unwind(mcx_pg_thread.heap, savepoint.callback_depth);
-  CurrentMemoryContext =
-      MemoryContextIsValid(savepoint.current) ? savepoint.current : TopMemoryContext;
 }
 
 #endif

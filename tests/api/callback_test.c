@@ -95,6 +95,45 @@ TEST(an_overwritten_record_is_reported)
   assert_ok(mcx_delete(heap, child));
 }
 
+static void expect_turn(void *turn)
+{
+  assert_int_equal(*(size_t *)turn, --record_count);
+}
+
+/* With an index on a mapped heap, and by searching in a buffer. */
+TEST(a_long_list_keeps_its_order_and_its_checks)
+{
+  enum { COUNT = 300, STRIDE = 77 };
+  static char buffer[64 * KIB];
+  static mcx_callback many[COUNT];
+  static size_t turns[COUNT];
+  mcx_heap *heaps[] = {heap, NULL};
+  assert_ok(mcx_heap_create_in(buffer, sizeof buffer, 0, &heaps[1]));
+  for (size_t h = 0; h < 2; h++) {
+    mcx_context list = NULL;
+    assert_ok(mcx_create_allocset(heaps[h], NULL, "list", MCX_SMALL_SIZES, &list));
+    for (size_t i = 0; i < COUNT; i++) {
+      turns[i] = i / 2;
+      many[i * STRIDE % COUNT] = (mcx_callback){.func = expect_turn, .arg = &turns[i]};
+      assert_ok(mcx_register_callback(heaps[h], list, &many[i * STRIDE % COUNT]));
+    }
+    for (size_t i = 0; i < COUNT; i += 2) {
+      mcx_callback *const record = &many[i * STRIDE % COUNT];
+      assert_int_equal(mcx_register_callback(heaps[h], list, record), MCX_BAD_CALLBACK);
+      assert_ok(mcx_unregister_callback(heaps[h], list, record));
+      assert_int_equal(mcx_unregister_callback(heaps[h], list, record), MCX_BAD_CALLBACK);
+    }
+    mcx_callback *const oldest = &many[STRIDE], *const second = &many[3 * STRIDE % COUNT];
+    second->next = NULL;
+    assert_int_equal(mcx_unregister_callback(heaps[h], list, oldest), MCX_CORRUPT);
+    second->next = oldest;
+    record_count = COUNT / 2;
+    assert_ok(mcx_delete(heaps[h], list));
+    assert_int_equal(record_count, 0);
+  }
+  assert_ok(mcx_heap_destroy(heaps[1]));
+}
+
 static void do_ordinary_work(void *unrelated)
 {
   mcx_context scratch = make_set(top, "scratch");
@@ -250,6 +289,7 @@ int run_callback_tests(void)
       FAMILY_TEST(a_record_may_live_in_its_context),
       FAMILY_TEST(a_record_is_registered_once),
       FAMILY_TEST(an_overwritten_record_is_reported),
+      FAMILY_TEST(a_long_list_keeps_its_order_and_its_checks),
       FAMILY_TEST(ordinary_work_is_allowed),
       FAMILY_TEST(what_the_running_call_needs_is_off_limits),
       FAMILY_TEST(a_context_made_current_by_a_callback_survives),

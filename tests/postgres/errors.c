@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 static void assert_none_pending(void)
 {
@@ -350,6 +351,84 @@ TEST(what_is_not_caught_ends_the_process)
                   "five fit\nPANIC:  ERRORDATA_STACK_SIZE exceeded\n");
 }
 
+static void report_at(void *level)
+{
+  elog(*(const int *)level, "level %d", *(const int *)level);
+}
+
+static int levels[] = {FATAL, LOG};
+
+/* The first callback to run is FATAL, and the shutdown at exit runs the other. */
+static void die_in_a_callback(void)
+{
+  (void)atexit(MemoryContextShutdown);
+  on_reset(subject, report_at, &levels[1]);
+  on_reset(subject, report_at, &levels[0]);
+  EXPECT_ERROR(MemoryContextDelete(subject));
+}
+
+TEST(fatal_in_a_callback_exits_whatever_the_clean_up_raises)
+{
+  levels[1] = LOG;
+  assert_contains(expect_exit(die_in_a_callback, 1), "FATAL:  level 22\nLOG:  level 15\n");
+  levels[1] = ERROR;
+  assert_contains(expect_exit(die_in_a_callback, 1), "FATAL:  level 22\nFATAL:  level 21\n");
+  levels[1] = FATAL;
+  assert_contains(expect_exit(die_in_a_callback, 1), "FATAL:  level 22\nFATAL:  level 22\n");
+}
+
+static void fail_in_an_argument_of_fatal(void)
+{
+  EXPECT_ERROR(elog(FATAL, "%s", pstrdup(NULL)));
+}
+
+static void die_with_five_pending(void)
+{
+  for (int i = 0; i < ERRORDATA_STACK_SIZE; i++)
+    leave_error_pending();
+  raise_fatal();
+}
+
+static jmp_buf host_landing;
+
+static void jump_to_host(const MemoryContextError *error)
+{
+  (void)error;
+  longjmp(host_landing, 1);
+}
+
+static void jump_out_of_fatal(void)
+{
+  (void)MemoryContextSetErrorHandler(jump_to_host);
+  const MemoryContextSavepoint savepoint = MemoryContextSave();
+  if (setjmp(host_landing) == 0)
+    ereport(FATAL, errmsg("half made"), errhint("%s", pstrdup(NULL)));
+  MemoryContextRestore(savepoint);
+}
+
+TEST(nothing_turns_a_fatal_aside)
+{
+  assert_contains(expect_exit(fail_in_an_argument_of_fatal, 1), "FATAL:  pstrdup");
+  assert_contains(expect_exit(die_with_five_pending, 1), "FATAL:  fatal\n");
+  assert_contains(expect_exit(jump_out_of_fatal, 1), "FATAL:  half made\n");
+}
+
+static void return_from_catch(void)
+{
+  PG_TRY();
+  elog(ERROR, "left");
+  PG_CATCH();
+  return;
+  PG_END_TRY();
+}
+
+TEST(error_of_a_block_that_was_left_is_still_pending)
+{
+  return_from_catch();
+  EXPECT_ERROR(PG_RE_THROW());
+  assert_string_equal(caught.message, "left");
+}
+
 static void shut_down_in_finally(void)
 {
   PG_TRY();
@@ -393,6 +472,9 @@ int run_error_tests(void)
       WITH_HEAP(pending_text_outlives_a_reset_of_the_error_context),
       WITH_HEAP(calls_out_of_place_are_errors),
       WITH_HEAP(what_is_not_caught_ends_the_process),
+      WITH_HEAP(fatal_in_a_callback_exits_whatever_the_clean_up_raises),
+      WITH_HEAP(nothing_turns_a_fatal_aside),
+      WITH_HEAP(error_of_a_block_that_was_left_is_still_pending),
       WITHOUT_HEAP(error_in_flight_outlives_the_heap),
   };
   return cmocka_run_group_tests(errors, NULL, NULL);

@@ -107,6 +107,40 @@ TEST(thread_can_exit_inside_a_try_a_callback_and_a_critical_section)
   assert_int_equal(successes_of(1, exit_from_deep_inside, NULL), 1);
 }
 
+static pthread_key_t early_key, late_key;
+
+static void read_state(void *text)
+{
+  successes += strcmp(text, "state") == 0;
+}
+
+/* This one also uses the heap, and asks for a second round. */
+static void read_state_twice(void *text)
+{
+  read_state(text);
+  if (GetMemoryChunkContext(text) == TopMemoryContext)
+    (void)pthread_setspecific(early_key, MemoryContextStrdup(create_subject(NULL, "late"), text));
+}
+
+static void *leave_state_to_destructors(void *unused)
+{
+  MemoryContextInitWith(&test_bounds);
+  on_reset(TopMemoryContext, allocate_and_count, NULL);
+  (void)pthread_setspecific(early_key, pstrdup("state"));
+  (void)pthread_setspecific(late_key, pstrdup("state"));
+  PG_TRY();
+  elog(ERROR, "%1000s", "left pending");
+  PG_CATCH();
+  PG_END_TRY();
+  return unused;
+}
+
+TEST(other_destructors_read_the_heap_whichever_key_came_first)
+{
+  assert_int_equal(pthread_key_create(&late_key, read_state_twice), 0);
+  assert_int_equal(successes_of(1, leave_state_to_destructors, NULL), 4);
+}
+
 /* Its heap has the same shape as the caller's, so only the handle's stamp tells them apart. */
 static void *try_what_is_not_mine(void *chunk)
 {
@@ -192,9 +226,12 @@ int main(void)
       WITH_HEAP(new_thread_inherits_nothing),
       IN_ALL_KINDS(threads_work_side_by_side),
       WITH_HEAP(thread_exit_runs_callbacks),
+      WITH_HEAP(other_destructors_read_the_heap_whichever_key_came_first),
       WITH_HEAP(thread_can_exit_inside_a_try_a_callback_and_a_critical_section),
       IN_ALL_KINDS(another_threads_pointer_and_handle_are_refused),
       WITHOUT_HEAP(explicit_heap_passes_between_threads_under_a_lock),
   };
+  if (pthread_key_create(&early_key, read_state) != 0)
+    return 1;
   return cmocka_run_group_tests(threads, NULL, NULL) != 0;
 }

@@ -136,17 +136,44 @@ MemoryContextSetErrorHandler(MemoryContextErrorHandler handler);
 typedef struct MemoryContextSavepoint {
   MemoryContext current;
   unsigned callback_depth;
+  unsigned held_reports;
 } MemoryContextSavepoint;
 
 /*
  * What PG_TRY does for memory: save before the host's setjmp, and restore where it lands. That
- * ends any reset or delete that the jump left from a callback, and switches to the saved context,
- * or to TopMemoryContext if that one is gone. Neither fails. O(1); O(abandoned subtrees).
+ * ends any reset, delete or ereport that the jump left, and switches to the saved context, or to
+ * TopMemoryContext if that one is gone. Neither fails. O(1); O(abandoned subtrees).
  */
 #define MemoryContextSave mcx_pg_save
 #define MemoryContextRestore mcx_pg_restore
 MCX_EXPORT MCX_MUST_USE MemoryContextSavepoint MemoryContextSave(void);
 MCX_EXPORT void MemoryContextRestore(MemoryContextSavepoint savepoint);
+
+/* ---- Fibers and coroutines ---- */
+
+typedef struct MemoryContextFiber {
+  uint64_t opaque[640];
+} MemoryContextFiber;
+
+/*
+ * Put Suspend and Resume around every switch of stacks, the scheduler's included. They carry the
+ * PG_TRY blocks, pending errors, critical sections, running callbacks, error handler and current
+ * context, and need no memory. Suspend leaves the thread with none of those but the error handler,
+ * in TopMemoryContext. Resume gives up what the previous stack left, and switches as
+ * MemoryContextRestore() does. It is a PANIC for a state that is not suspended on this thread, or
+ * that was inside a callback at MemoryContextShutdown(). O(pending errors + callback depth).
+ */
+#define MemoryContextSuspend mcx_pg_suspend
+#define MemoryContextResume mcx_pg_resume
+MCX_EXPORT void MemoryContextSuspend(MemoryContextFiber *state);
+MCX_EXPORT void MemoryContextResume(MemoryContextFiber *state);
+
+/*
+ * For a fiber that will never be resumed. It matters if that was inside a callback, whose contexts
+ * stay busy until then. Does nothing to a zeroed or resumed state. O(abandoned subtrees).
+ */
+#define MemoryContextAbandon mcx_pg_abandon_fiber
+MCX_EXPORT void MemoryContextAbandon(MemoryContextFiber *state);
 
 #ifdef __cplusplus
 }
