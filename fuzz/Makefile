@@ -3,8 +3,8 @@
 
 OUT := build/fuzz
 ENGINES := libfuzzer afl cmplog coverage plain
-LAYOUTS := asan release checking
-HARNESSES := model misuse scribble exhaustion trace_reader
+LAYOUTS := asan release checking fast
+HARNESSES := model misuse scribble exhaustion fast trace_reader
 
 FLAGS := -std=c11 -Iinclude -I. -gline-tables-only -MMD -MP
 
@@ -28,7 +28,9 @@ plain.link := clang
 plain.main := fuzz/main/replay.c
 
 # The hunt for planted faults sets OPTIMIZE=-O0, since it compiles far more than it runs.
-asan.flags := -O1 $(OPTIMIZE) -fsanitize=address,undefined -fno-sanitize-recover=all -DMCX_RECORDING
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+asan.flags := -O1 $(OPTIMIZE) $(SANITIZERS) -DMCX_RECORDING
+fast.flags := -O2 $(OPTIMIZE) $(SANITIZERS) -fsanitize-trap=undefined
 release.flags := -O2 $(OPTIMIZE) -DNDEBUG
 checking.flags := -O1 $(OPTIMIZE) -DMCX_CHECKING -DMCX_RECORDING
 
@@ -40,6 +42,9 @@ CLIENTS := $(filter-out $(ORACLE),$(wildcard fuzz/faces/*.c)) \
 # These include nothing of the library. One plain build serves every engine, so that the library
 # alone guides the search. AddressSanitizer still sees the model's memcmp and memcpy.
 MODEL := $(wildcard fuzz/model/*.c fuzz/session/*.c) fuzz/ops/op.c
+
+# In the fast layout only the allocation path guides the search. The rest keeps its sanitizers.
+fast.unguided := $(CLIENTS) $(wildcard src/reports/*.c src/debug/*.c) src/heap/text.c src/heap/error.c
 
 objects = $(patsubst %.c,$(OUT)/$(1)/%.o,$(2))
 
@@ -54,7 +59,8 @@ $(OUT)/$(1)-$(2)/%.o: %.c fuzz/Makefile
 	mkdir -p $$(@D)
 	$($(1).cc) $(FLAGS) $($(2).flags) $$(REDIRECT) -c $$< -o $$@
 
-$(OUT)/$(1)-$(2)/program: $(call objects,$(1)-$(2),$(LIBRARY) $(CLIENTS)) \
+$(OUT)/$(1)-$(2)/program: $(call objects,$(1)-$(2),$(filter-out $($(2).unguided),$(LIBRARY) $(CLIENTS))) \
+                          $(call objects,plain-$(2),$($(2).unguided)) \
                           $(call objects,plain,$(MODEL) fuzz/harness.c $($(1).main))
 	$($(1).link) $($(2).flags) -fuse-ld=lld $$^ $$($(1).libraries) -lz -pthread -o $$@
 	for harness in $(HARNESSES); do ln -f $$@ $$(@D)/$$$${harness}_fuzzer; done

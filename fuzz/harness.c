@@ -12,6 +12,7 @@ static const struct rules harnesses[] = {
     {.name = "misuse", .misuses = true, .scribbles = SCRIBBLE_NEAR_CHUNKS},
     {.name = "scribble", .misuses = true, .scribbles = SCRIBBLE_ANYWHERE},
     {.name = "exhaustion", .starves = true},
+    {.name = "fast", .is_fast = true},
     {.name = "trace_reader"},
 };
 enum { HARNESS_COUNT = sizeof harnesses / sizeof *harnesses };

@@ -1,4 +1,4 @@
-/* The five harnesses, as the programs in fuzz/main see them. */
+/* The harnesses, as the programs in fuzz/main see them. */
 #ifndef FUZZ_HARNESS_H
 #define FUZZ_HARNESS_H
 

@@ -10,14 +10,15 @@ ROOT = Path(__file__).resolve().parents[2]
 CORPUS = ROOT / "corpus"
 OUT = Path("build/fuzz")
 
-OPERATION_HARNESSES = ("model", "misuse", "scribble", "exhaustion")
-HARNESSES = (*OPERATION_HARNESSES, "trace_reader")
+PROGRAM_HARNESSES = ("model", "misuse", "scribble", "exhaustion")
 # Each build of the library that fuzz/Makefile knows, with the harnesses that run on it.
-LAYOUTS = {
-    "release": OPERATION_HARNESSES,
-    "asan": HARNESSES,
+DEEP_LAYOUTS = {
+    "release": PROGRAM_HARNESSES,
+    "asan": (*PROGRAM_HARNESSES, "trace_reader"),
     "checking": ("model", "scribble"),
 }
+LAYOUTS = DEEP_LAYOUTS | {"fast": ("fast",)}
+HARNESSES = tuple(dict.fromkeys(name for names in LAYOUTS.values() for name in names))
 OPERATION_BYTES = 8
 
 
@@ -35,6 +36,14 @@ class Target:
 
     def __str__(self) -> str:
         return f"{self.harness}-{self.layout}"
+
+    @property
+    def is_fast(self) -> bool:
+        return self.layout not in DEEP_LAYOUTS
+
+    @property
+    def longest_input(self) -> int:
+        return 200 if self.is_fast else 2048
 
     def program(self, engine: str) -> Path:
         return self.tree / OUT / f"{engine}-{self.layout}" / f"{self.harness}_fuzzer"

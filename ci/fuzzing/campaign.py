@@ -14,9 +14,10 @@ from build import (
 from engines import Afl, Budget, Engine, LibFuzzer, headline, merge, replay, shrink
 
 ENGINES = (LibFuzzer, Afl)
-TEST_LAYOUTS = ("asan", "release")
+TEST_LAYOUTS = ("asan", "release", "fast")
 TEST_EXECUTIONS = 150
 PROGRESS_SECONDS = 10
+FAST_SHARE = 2 / 3
 
 
 @dataclass
@@ -97,16 +98,25 @@ def keep_new_inputs(target: Target, work: Path) -> int:
     return len(list(folder.iterdir())) - before
 
 
+def shares(seconds: int) -> dict[Target, int]:
+    """Divides the time between the tiers, and evenly within each."""
+    fast_seconds = round(seconds * FAST_SHARE)
+    divided = {}
+    for is_fast, total in ((True, fast_seconds), (False, seconds - fast_seconds)):
+        tier = [target for target in targets() if target.is_fast == is_fast]
+        divided |= {target: max(1, (total + i) // len(tier)) for i, target in enumerate(tier)}
+    return divided
+
+
 def run(seconds: int, scratch: Path) -> bool:
     say("Building the harnesses")
     build([*(f"{engine}-{layout}" for engine in ("libfuzzer", "afl") for layout in LAYOUTS),
            "cmplog-asan"])
-    chosen = targets()
+    chosen = shares(seconds)
     total: Counter[str] = Counter()
     is_clean = True
     try:
-        for number, target in enumerate(chosen):
-            share = max(1, (seconds + number) // len(chosen))
+        for number, (target, share) in enumerate(chosen.items()):
             say(f"[{number + 1}/{len(chosen)}] {target} for {share} s")
             work = scratch / str(target)
             result = fuzz(target, work, Budget(seconds=share))
@@ -133,7 +143,7 @@ def test(scratch: Path) -> bool:
         if report is not None:
             print(report, file=sys.stderr)
             passed = False
-        elif target.layout == "asan" or target.harness == "model":
+        elif target.layout != "release" or target.harness == "model":
             result = fuzz(target, scratch / str(target), Budget(executions=TEST_EXECUTIONS, seed=1))
             is_clean = result.finding is None
             say(f"{'ok' if is_clean else 'not ok'} {target}: {describe(result.executions)}")

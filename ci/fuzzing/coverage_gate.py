@@ -15,7 +15,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from build import LAYOUTS, ROOT, FuzzError, build, corpus_files, targets
+from build import DEEP_LAYOUTS, ROOT, FuzzError, build, corpus_files, targets
 
 LINE_FLOOR = 98.0
 BRANCH_FLOOR = 95.0
@@ -98,10 +98,10 @@ def print_gaps(name: str, file: FileCoverage) -> None:
 
 
 def measure() -> Coverage:
-    build([f"coverage-{layout}" for layout in LAYOUTS])
+    build([f"coverage-{layout}" for layout in DEEP_LAYOUTS])
     coverage: Coverage = defaultdict(FileCoverage)
     with tempfile.TemporaryDirectory() as scratch:
-        for layout in LAYOUTS:
+        for layout in DEEP_LAYOUTS:
             arguments = replay_corpus(layout, Path(scratch))
             add_lines(coverage, export(arguments, "lcov"))
             add_branches(coverage, export(arguments, "text"))

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from build import OPERATION_BYTES, ROOT, FuzzError, Target, corpus_files
 
-MAX_INPUT_BYTES = 2048
 # Inputs take milliseconds, so even a busy machine stays far below this.
 HANG_SECONDS = 20
 SHRINK_SECONDS = 60
@@ -91,8 +90,9 @@ class LibFuzzer(Engine):
     def command(self, budget: Budget) -> list[str]:
         command = [
             str(self.target.program("libfuzzer")), f"-seed={budget.seed}",
-            f"-max_len={MAX_INPUT_BYTES}", f"-timeout={HANG_SECONDS}", "-print_final_stats=1",
-            f"-artifact_prefix={self.own}/finding-", "-entropic_scale_per_exec_time=1",
+            f"-max_len={self.target.longest_input}", f"-timeout={HANG_SECONDS}",
+            "-print_final_stats=1", f"-artifact_prefix={self.own}/finding-",
+            "-entropic=0" if self.target.is_fast else "-entropic_scale_per_exec_time=1",
             f"-max_total_time={budget.seconds}" if budget.seconds else f"-runs={budget.executions}",
         ]
         if self.target.harness == "trace_reader":
@@ -113,7 +113,7 @@ class Afl(Engine):
     def command(self, budget: Budget) -> list[str]:
         command = [
             "afl-fuzz", "-i", str(self.seeds), "-o", str(self.own), "-M", "main",
-            "-G", str(MAX_INPUT_BYTES), "-t", str(HANG_SECONDS * 1000),
+            "-G", str(self.target.longest_input), "-t", str(HANG_SECONDS * 1000),
         ]
         if budget.seconds:
             command += ["-V", str(budget.seconds), "-F", str(self.found)]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import fault_list
 from fault_list import Fault
-from build import LAYOUTS, ROOT, FuzzError, Target, build, corpus_files, targets
+from build import DEEP_LAYOUTS, ROOT, FuzzError, Target, build, corpus_files, targets
 from campaign import fuzz, say
 from engines import Budget, headline, replay
 
@@ -49,7 +49,7 @@ class Hunt:
         return None
 
     def replay_all(self) -> str | None:
-        return next(filter(None, map(self.replay_corpus, LAYOUTS)), None)
+        return next(filter(None, map(self.replay_corpus, DEEP_LAYOUTS)), None)
 
 
 def choose(names: Sequence[str], sample: int | None) -> list[Fault]:
@@ -68,9 +68,9 @@ def choose(names: Sequence[str], sample: int | None) -> list[Fault]:
 def require_caught(names: Sequence[str], sample: int | None, scratch: Path) -> bool:
     faults = choose(names, sample)
     tree = scratch / "tree"
-    build([f"libfuzzer-{layout}" for layout in LAYOUTS])
+    build([f"libfuzzer-{layout}" for layout in DEEP_LAYOUTS])
     # The copies keep their times, so the objects just built are up to date there too.
-    built = [f"build/fuzz/{name}" for name in ("plain", *(f"libfuzzer-{x}" for x in LAYOUTS))]
+    built = [f"build/fuzz/{name}" for name in ("plain", *(f"libfuzzer-{x}" for x in DEEP_LAYOUTS))]
     fault_list.copy_tree(tree, ["fuzz", "include", "src", "tools", *built])
     if (failure := Hunt(tree, scratch).replay_all()) is not None:
         raise FuzzError(f"with no fault planted there is already a failure in {failure}")

@@ -52,7 +52,7 @@ def check_hosted_build(scratch: Path) -> bool:
     subprocess.run(["bash", ".clusterfuzzlite/build.sh"], cwd=ROOT, env=environment, check=True)
 
     passed = True
-    for harness in HARNESSES:
+    for harness in (*LAYOUTS["asan"], "fast"):
         seeds = work / f"{harness}-unpacked"
         with zipfile.ZipFile(out / f"{harness}_fuzzer_seed_corpus.zip") as archive:
             archive.extractall(seeds)

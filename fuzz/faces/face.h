@@ -37,6 +37,7 @@ struct face {
 struct heap_access {
   void (*features)(bool *has_red_zones, bool *is_checking);
   void (*view)(struct heap_view *view);
+  size_t (*held)(void *context);
   /* Returns NULL, or what is wrong. */
   const char *(*check)(void);
   /* Lets a context be deleted even if it is pinned or current. */

@@ -125,6 +125,13 @@ static void view(struct heap_view *heap)
                              .critical_depth = mcx_critical_depth(face_heap)};
 }
 
+static size_t held(void *context)
+{
+  size_t bytes = 0;
+  CHECK(mcx_held_bytes(face_heap, context, false, &bytes) == MCX_OK);
+  return bytes;
+}
+
 static const char *check(void)
 {
   return mcx_heap_check(face_heap) == MCX_OK ? NULL : mcx_last_error(face_heap)->message;
@@ -180,6 +187,7 @@ static void *foreign_context(void)
 
 const struct heap_access memctx_heap_access = {.features = features,
                                                .view = view,
+                                               .held = held,
                                                .check = check,
                                                .unprotect = unprotect,
                                                .delete_tree = delete_tree,

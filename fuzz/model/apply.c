@@ -11,10 +11,10 @@ static void fill_from(struct chunk *chunk, size_t start)
   static unsigned char pattern[2 * PERIOD];
   for (uint64_t i = 0, state = 0; pattern[sizeof pattern - 1] == 0; i++)
     pattern[i] = (unsigned char)(op_random(&state) | 1);
-  for (size_t i = start; i < chunk->size; i += PERIOD)
+  for (size_t i = start; i < chunk->followed; i += PERIOD)
     memcpy(chunk->bytes + i, pattern + chunk->number * 31 % PERIOD,
-           chunk->size - i < PERIOD ? chunk->size - i : PERIOD);
-  memcpy(chunk->address + start, chunk->bytes + start, chunk->size - start);
+           smaller(chunk->followed - i, PERIOD));
+  memcpy(chunk->address + start, chunk->bytes + start, chunk->followed - start);
 }
 
 static void require_bytes(const struct chunk *chunk, size_t size, const char *what)
@@ -38,8 +38,8 @@ static void allocate(const struct call *call, struct context *owner, void *addre
   struct chunk *const chunk = model_add_chunk(owner, address, model_request(call),
                                               call->code == OP_ALLOC_ALIGNED ? call->other : 0);
   if ((call->flags & FLAG_ZERO) != 0) {
-    memset(chunk->bytes, 0, chunk->size);
-    require_bytes(chunk, chunk->size, "was not zeroed");
+    memset(chunk->bytes, 0, chunk->followed);
+    require_bytes(chunk, chunk->followed, "was not zeroed");
   }
   fill_from(chunk, 0);
 }
@@ -47,9 +47,10 @@ static void allocate(const struct call *call, struct context *owner, void *addre
 static void copy_string(const struct call *call, struct context *owner, void *address)
 {
   struct chunk *const chunk = model_add_chunk(owner, address, model_request(call), 0);
-  memcpy(chunk->bytes, call->text, chunk->size - 1);
-  chunk->bytes[chunk->size - 1] = '\0';
-  require_bytes(chunk, chunk->size, "is not the text that was asked for");
+  memcpy(chunk->bytes, call->text, chunk->followed);
+  if (chunk->followed == chunk->size)
+    chunk->bytes[chunk->size - 1] = '\0';
+  require_bytes(chunk, chunk->followed, "is not the text that was asked for");
   if (call->on) {
     owner->ident = address;
     owner->ident_is_inside = true;
@@ -66,12 +67,12 @@ static void resize(const struct call *call, void *address)
   struct chunk *const chunk =
       model_add_chunk(before.owner, address, model_request(call), before.alignment);
   chunk->was_resized = true;
-  size_t known = before.size < chunk->size ? before.size : chunk->size;
+  size_t known = smaller(before.followed, chunk->followed);
   memcpy(chunk->bytes, before.bytes, known);
 
-  if (call->code == OP_REALLOC_ZERO) {
-    memset(chunk->bytes + call->other, 0, chunk->size - call->other);
-    known = chunk->size;
+  if (call->code == OP_REALLOC_ZERO && call->other < chunk->followed) {
+    memset(chunk->bytes + call->other, 0, chunk->followed - call->other);
+    known = chunk->followed;
   }
   require_bytes(chunk, known, "does not hold what it should after resizing");
   fill_from(chunk, known);

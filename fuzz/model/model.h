@@ -53,7 +53,8 @@ struct chunk {
   size_t size, alignment, space;
   bool was_resized;
   struct context *owner;
-  unsigned char *bytes; /* what the chunk must hold */
+  unsigned char *bytes; /* what the chunk must hold in its first `followed` bytes */
+  size_t followed;
 };
 
 struct callback {
@@ -91,17 +92,16 @@ struct model {
   bool is_checking;   /* Freed memory is wiped and held back, and overruns are reported. */
   bool is_damaged;    /* Something was written outside the live chunks. */
   size_t max_contexts;
+  size_t most_followed; /* of the bytes of a chunk */
   unsigned long clock;
   unsigned contexts_made, chunks_made;
   unsigned long deletes_and_moves;
 
-  struct context contexts[MAX_CONTEXTS];
   size_t contexts_used; /* No live context lies beyond. */
   struct context *top, *error, *current;
   size_t critical_depth;
   struct host_state host;
 
-  struct chunk chunks[MAX_CHUNKS]; /* oldest first */
   size_t chunk_count;
 
   struct callback callbacks[MAX_CALLBACKS];
@@ -112,11 +112,25 @@ struct model {
   void *dead_handles[REMEMBERED];
   struct span dead_chunks[REMEMBERED];
   size_t handles_died, chunks_died;
-  struct span secrets[MAX_CHUNKS];
   size_t secret_count;
+
+  /* These are too long to clear for every input, and are valid up to their counts. */
+  struct context contexts[MAX_CONTEXTS];
+  struct chunk chunks[MAX_CHUNKS]; /* oldest first */
+  struct span secrets[MAX_CHUNKS];
 };
 
 extern struct model model;
+
+static inline size_t smaller(size_t a, size_t b)
+{
+  return a < b ? a : b;
+}
+
+static inline size_t larger(size_t a, size_t b)
+{
+  return a > b ? a : b;
+}
 
 #define FOR_EACH_CONTEXT(c)                                                                        \
   for (struct context * (c) = model_next_live(NULL); (c) != NULL; (c) = model_next_live(c))

@@ -22,7 +22,7 @@ static unsigned char *new_copy(size_t size)
 void model_forget_everything(void)
 {
   copies.used = 0;
-  memset(&model, 0, sizeof model);
+  memset(&model, 0, offsetof(struct model, contexts));
 }
 
 struct context *model_next_live(struct context *after)
@@ -126,7 +126,7 @@ struct context *model_add_context(void *handle, enum kind kind, struct context *
     REQUIRE(model.dead_handles[i] != handle, "a deleted context's handle was given out again");
 
   size_t slot = 0;
-  while (model.contexts[slot].live)
+  while (slot < model.contexts_used && model.contexts[slot].live)
     slot++;
   if (slot == model.contexts_used)
     model.contexts_used++;
@@ -152,12 +152,14 @@ static uintptr_t end_of(const struct chunk *chunk)
 
 struct chunk *model_add_chunk(struct context *owner, void *address, size_t size, size_t alignment)
 {
+  const size_t followed = smaller(size, model.most_followed);
   const struct chunk added = {.number = ++model.chunks_made,
                               .address = address,
                               .size = size,
                               .alignment = alignment,
                               .owner = owner,
-                              .bytes = new_copy(size)};
+                              .bytes = new_copy(followed),
+                              .followed = followed};
   const uintptr_t start = (uintptr_t)address;
   const size_t natural = size > 8 && !model.is_oracle ? 16 : 8;
 
@@ -175,7 +177,7 @@ struct chunk *model_add_chunk(struct context *owner, void *address, size_t size,
 
 void model_remove_chunk(struct chunk *chunk)
 {
-  const struct span span = {chunk->address, chunk->size};
+  const struct span span = {chunk->address, chunk->followed};
   model.dead_chunks[model.chunks_died++ % REMEMBERED] = span;
   if (chunk->owner->zero_on_free)
     model.secrets[model.secret_count++] = span;

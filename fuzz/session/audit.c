@@ -59,12 +59,18 @@ static void audit_accounts(struct context *context, const struct context_view *v
           "c%u holds %zu bytes, over its limit of %zu", context->number, total, context->limit);
 }
 
+void audit_contents(void)
+{
+  FOR_EACH_CHUNK (chunk) {
+    REQUIRE(memcmp(chunk->address, chunk->bytes, chunk->followed) == 0, "p%u lost its contents",
+            chunk->number);
+  }
+}
+
 static void audit_chunk(const struct chunk *chunk)
 {
   struct chunk_view view;
-  REQUIRE(memcmp(chunk->address, chunk->bytes, chunk->size) == 0, "p%u lost its contents",
-          chunk->number);
-  session.work -= (long)chunk->size / 4 + 200;
+  session.work -= (long)chunk->followed / 4 + 200;
   if (chunk->owner->kind == BUMP)
     return;
   session.face->view_chunk(chunk->address, &view);
@@ -109,6 +115,7 @@ static void audit_heap_and_contents(void)
     /* A Slab does not count its empty blocks. */
     blocks += context->kind == SLAB ? view.held / PAGE : view.blocks;
   }
+  audit_contents();
   FOR_EACH_CHUNK (chunk)
     audit_chunk(chunk);
   if (session.face->heap != NULL)
@@ -146,15 +153,17 @@ __attribute__((no_sanitize("address"))) void audit_secrets(void)
   }
 }
 
+static size_t held_by(const struct context *context)
+{
+  return session.face->heap->held(context->handle);
+}
+
 /* A checking build frees chunks late, so any call may release a block of any context. */
 void observe_quarantine(void)
 {
   FOR_EACH_CONTEXT (context) {
-    struct context_view view;
-    session.face->view_context(context->handle, &view);
-    session.work -= 2000;
-    if (view.held < context->held)
-      context->held = view.held;
+    context->held = smaller(context->held, held_by(context));
+    session.work -= 200;
   }
 }
 
@@ -168,15 +177,13 @@ bool may_be_short_of(size_t bytes)
 
 void observe_context(const struct call *call, void *handle, bool was_refused)
 {
-  struct context_view view;
+  struct context *const context = model_context(handle);
   if (model.is_oracle)
     return;
-  session.face->view_context(handle, &view);
-  policy_after_create(model_context(handle), call, view.held,
-                      was_refused || may_be_short_of(call->other));
+  policy_after_create(context, call, held_by(context), was_refused || may_be_short_of(call->other));
   if (model.is_checking)
     observe_quarantine();
-  model_set_held(model_context(handle), view.held);
+  model_set_held(context, held_by(context));
 }
 
 /*
@@ -202,7 +209,6 @@ void observe_chunk(const struct chunk *before, bool was_refused)
 {
   struct chunk *const chunk = &model.chunks[model.chunk_count - 1];
   struct chunk_view chunk_view = {.space = chunk->size};
-  struct context_view view;
   if (chunk->owner->kind != BUMP)
     session.face->view_chunk(chunk->address, &chunk_view);
   REQUIRE(chunk_view.space >= chunk->size, "p%u takes %zu bytes for a request of %zu",
@@ -213,28 +219,29 @@ void observe_chunk(const struct chunk *before, bool was_refused)
 
   const size_t held_before = chunk->owner->held;
   const bool may_pass_final_total = before != NULL || policy_may_swap_blocks(chunk);
-  session.face->view_context(chunk->owner->handle, &view);
-  session.work -= (long)view.held / 16;
+  const size_t held = held_by(chunk->owner);
   if (before == NULL) {
     const size_t block = 2 * chunk->space + chunk->owner->policy.next_block;
-    policy_after_alloc(chunk, view.held, was_refused || may_be_short_of(block));
+    policy_after_alloc(chunk, held, was_refused || may_be_short_of(block));
   } else {
-    policy_after_resize(before, chunk, view.held);
+    policy_after_resize(before, chunk, held);
   }
   if (model.is_checking)
     observe_quarantine();
-  model_set_held(chunk->owner, view.held);
+  model_set_held(chunk->owner, held);
   if (may_pass_final_total)
     observe_peaks(chunk->owner, held_before);
 }
 
 void observe_free(const struct chunk *freed)
 {
-  struct context_view view;
   if (model.is_oracle)
     return;
-  session.face->view_context(freed->owner->handle, &view);
-  session.work -= (long)view.held / 16;
+  struct context_view view = {.held = held_by(freed->owner)};
+  if (freed->owner->kind == GENERATION && !model.has_red_zones) { /* whose blocks are counted */
+    session.face->view_context(freed->owner->handle, &view);
+    session.work -= (long)view.held / 16;
+  }
   policy_after_free(freed, &view);
   model_set_held(freed->owner, view.held);
 }

@@ -49,7 +49,7 @@ const char *bind_label(uint16_t operand)
                                        "\xf0\x9f\x90\x98",
                                        "\xf4\x90\x80\x80"};
   const size_t length = operand % 8 < 6 ? operand / 8U % 8 : operand / 8U % 700;
-  if (operand < 0x8000 || labels.used + 4 * length >= sizeof labels.text)
+  if (operand < 0x8000 || session.rules->is_fast || labels.used + 4 * length >= sizeof labels.text)
     return plain[operand % COUNT(plain)];
 
   char *const label = labels.text + labels.used;

@@ -5,6 +5,7 @@
 
 /* Each level of callbacks can hold a report and the reset that its writer makes. */
 enum { MOST_PENDING = 4 * MAX_CALLBACK_DEPTH };
+enum { FAST_LARGEST_REQUEST = 1 << 18, WORK_PER_FAST_ERROR = 25000 };
 
 /* A call that the library has not yet returned from. */
 struct pending {
@@ -123,8 +124,9 @@ static void settle_success(const struct pending *pending, const struct result *r
   const bool was_refused = kernel.refusals > pending->kernel_before.refusals;
 
   if (returns_chunk(call->code) && session.face->heap != NULL) {
-    struct heap_view heap;
-    session.face->heap->view(&heap);
+    struct heap_view heap = session.first_view;
+    if (!session.is_in_buffer)
+      session.face->heap->view(&heap);
     const uintptr_t offset = (uintptr_t)result->pointer - (uintptr_t)heap.arena;
     REQUIRE(offset <= heap.committed && model_request(call) <= heap.committed - offset,
             "a chunk of %zu bytes at %p lies outside the arena", model_request(call),
@@ -132,7 +134,7 @@ static void settle_success(const struct pending *pending, const struct result *r
   }
   model_apply(call, result);
   if (returns_chunk(call->code))
-    session.work -= 8 * (long)model_request(call);
+    session.work -= 8 * (long)smaller(model_request(call), model.most_followed);
 
   if (call->code <= OP_CREATE_BUMP)
     observe_context(call, result->pointer, was_refused);
@@ -168,6 +170,7 @@ static void settle(enum outcome outcome, const struct result *result)
   struct pending *const pending = innermost();
   const outcome_set refusals = pending->expected.refusals;
   session_tally.errors += outcome != SUCCESS;
+  session.work -= outcome != SUCCESS && session.rules->is_fast ? WORK_PER_FAST_ERROR : 0;
   if (session.is_over)
     return;
   if (pending->call.code != OP_SHUTDOWN)
@@ -251,6 +254,10 @@ static bool is_wanted(const struct call *call, const struct expectation *expecte
     return session.face->is_available(call);
   if (session.rules->misuses)
     return true;
+  /* Wording an error costs as much as ten calls, so the fast tier spends that on room alone. */
+  if (session.rules->is_fast &&
+      (expected->refusals != 0 || model_request(call) > FAST_LARGEST_REQUEST))
+    return false;
   if (model.critical_depth > 0 && session.face->throws && expected->refusals != 0)
     return false;
   return (expected->refusals & ~ordinary) == 0;
@@ -304,7 +311,7 @@ void session_on_callback(int record)
                              .context = model.clearings[model.depth - 1].target->handle};
   const bool registers_again = calls.scripts[record].registers_again && session.rules->misuses;
   print_line("callback %d", record);
-  if (!registers_again)
+  if (!registers_again && !session.rules->is_fast)
     audit();
   run_range(body);
   if (registers_again && !session.is_over && !session.is_exiting &&

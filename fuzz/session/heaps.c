@@ -6,8 +6,17 @@
 #define KIB ((size_t)1024)
 #define PICK(table, operand) ((table)[(operand) % (sizeof(table) / sizeof *(table))])
 
+enum { FAST_CHUNK_BYTES = 128 };
+
 /* Heaps in a buffer are common, because they cost no page faults and so run several times faster. */
 static unsigned char buffer[1024 * KIB + 32];
+
+static struct heap_plan plan_small_heap(const struct op *op)
+{
+  static const size_t sizes[] = {64 * KIB, 128 * KIB, 96 * KIB, 256 * KIB};
+  static const size_t counts[] = {12, 6, 12, 4};
+  return (struct heap_plan){PICK(sizes, op->a), PICK(counts, op->b), buffer + op->x % 32};
+}
 
 static struct heap_plan plan_heap(const struct op *op)
 {
@@ -49,7 +58,7 @@ static void adopt_first_contexts(void)
 void open_heap(const struct op *op)
 {
   const struct face *const face = session.faces[op->form % 2];
-  const struct heap_plan plan = plan_heap(op);
+  const struct heap_plan plan = session.rules->is_fast ? plan_small_heap(op) : plan_heap(op);
   const struct kernel before = kernel;
   print_line("%s heap of %zu bytes and %zu contexts%s", face->name, plan.max_bytes,
              plan.max_contexts, plan.buffer != NULL ? " in a buffer" : "");
@@ -75,10 +84,12 @@ void open_heap(const struct op *op)
 
   model.is_oracle = face->is_oracle;
   model.max_contexts = SIZE_MAX;
+  model.most_followed = session.rules->is_fast ? FAST_CHUNK_BYTES : SIZE_MAX;
   if (face->heap != NULL) {
     struct heap_view heap;
     face->heap->features(&model.has_red_zones, &model.is_checking);
     face->heap->view(&heap);
+    session.first_view = heap;
     model.max_contexts = heap.max_contexts;
     CHECK(plan.max_contexts == 0 || heap.max_contexts == plan.max_contexts);
     CHECK(plan.max_bytes == 0 || heap.max_bytes <= model_round_to_pages(plan.max_bytes));
@@ -110,7 +121,7 @@ static void require_empty_heap(const struct heap_access *access)
           "%zu contexts, %zu bytes held and %zu cached are left", heap.contexts, heap.held,
           heap.cached);
   REQUIRE(heap.free_runs <= 1, "the empty heap is in %zu free runs", heap.free_runs);
-  const char *const problem = access->check();
+  const char *const problem = session.rules->is_fast ? NULL : access->check();
   REQUIRE(problem == NULL, "the empty heap fails its check: %s", problem);
   if (!session.is_in_buffer && !session.has_touched_free_pages &&
       kernel.refusals == session.refusals_at_start)

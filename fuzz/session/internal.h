@@ -23,6 +23,7 @@ struct session {
   bool has_touched_free_pages; /* which makes them resident behind the library's back */
   bool is_over;                /* The model no longer follows the heap, which is only torn down. */
   bool is_exiting;             /* The callbacks were abandoned, and the rest of each is skipped. */
+  struct heap_view first_view; /* A heap in a buffer keeps its bounds. */
   size_t reserve;
   unsigned long refusals_at_start;
   unsigned long first_heap_calls; /* the kernel calls that making the first heap took */
@@ -71,6 +72,7 @@ bool bind_call(const struct op *op, struct call *call);
 
 /* Compares everything that can be observed with the model. */
 void audit(void);
+void audit_contents(void);
 void audit_after_abort(void);
 void audit_secrets(void);
 bool may_be_short_of(size_t bytes);

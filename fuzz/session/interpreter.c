@@ -1,7 +1,7 @@
 /* Walks the program: loops, try blocks and the operations that are not calls. */
 #include "fuzz/session/internal.h"
 
-enum { WORK_PER_STEP = 2000 };
+enum { WORK_PER_STEP = 2000, FAST_INPUTS_PER_AUDIT = 8 };
 
 static bool goes_on(void)
 {
@@ -39,9 +39,16 @@ static void fail_kernel(const struct op *op)
   print_line("%lu kernel calls fail, from call %lu", kernel.fail_count, kernel.fail_from);
 }
 
+static bool is_slow(enum op_code code)
+{
+  return code == OP_RECORD || code == OP_DRILL || (code >= OP_WRITE_STATS && code <= OP_WALK_ROWS);
+}
+
 static void run_op(const struct op *op, struct range body)
 {
   struct call call;
+  if (session.rules->is_fast && is_slow(op->code))
+    return;
   switch (op->code) {
   case OP_NONE:
   case OP_DRILL:
@@ -82,7 +89,8 @@ static size_t step(size_t index, size_t end)
   session.work -= WORK_PER_STEP;
   run_op(&op, body);
   /* A loop counts as one step, or long ones would spend their time in the audit. */
-  if (session.loops == 0 && op.code != OP_NONE && session.face != NULL && !session.is_over)
+  if (session.loops == 0 && op.code != OP_NONE && session.face != NULL && !session.is_over &&
+      !session.rules->is_fast)
     audit();
   return body.end;
 }
@@ -106,7 +114,8 @@ void run_program(struct range range)
   session.first_heap_calls = kernel.calls;
   for (size_t index = range.begin + 1; index < range.end && goes_on();) {
     const struct op op = op_at(&session.program, index);
-    if (op.code == OP_DRILL && session.face->heap != NULL && !session.rules->starves) {
+    if (op.code == OP_DRILL && session.face->heap != NULL && !session.rules->starves &&
+        !session.rules->is_fast) {
       const struct heap_access *const access = session.face->heap;
       close_heap();
       print_line("drill %u", op.form);
@@ -121,4 +130,10 @@ void run_program(struct range range)
     if (session.face == NULL)
       open_heap(&op);
   }
+  if (!session.rules->is_fast || session.face == NULL || session.is_over)
+    return;
+  if (first.y % FAST_INPUTS_PER_AUDIT == 0)
+    audit();
+  else
+    audit_contents();
 }

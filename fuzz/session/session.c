@@ -2,7 +2,7 @@
 #include "fuzz/session/internal.h"
 
 /* About a byte compared or written. It keeps an input within milliseconds. */
-enum { WORK_PER_INPUT = 20000000 };
+enum { WORK_PER_INPUT = 20000000, WORK_PER_FAST_INPUT = 80000 };
 enum { MOST_INJECTED_FAILURES = 40 };
 
 struct session session;
@@ -38,7 +38,8 @@ void session_run(const struct rules *rules, const struct face *const faces[2], c
   session = (struct session){.rules = rules, .faces = faces, .program = program};
   capture_begin();
 
-  const long work = rules->starves ? WORK_PER_INPUT / 4 : WORK_PER_INPUT;
+  const long work =
+      rules->is_fast ? WORK_PER_FAST_INPUT : WORK_PER_INPUT / (rules->starves ? 4 : 1);
   run_once(range, 0, work);
   const unsigned long kernel_calls = rules->starves ? kernel.calls : 0;
   /* Making the heap is much the same for all inputs, so only some of them fail its calls. */

@@ -11,6 +11,8 @@ struct rules {
   const char *name;
   bool misuses; /* Otherwise the calls that the model calls misuse are left out. */
   bool starves; /* Heaps are tiny, and the kernel fails. */
+  /* Small heaps in a buffer, short programs, the start of each chunk and few audits. */
+  bool is_fast;
   enum scribbles scribbles;
 };
 
