@@ -1,5 +1,7 @@
 \pset format unaligned
 \pset tuples_only on
+-- psql shows a warning and an error in either order, so the log is read instead, at the end.
+SET client_min_messages = error;
 -- After an ERROR in a callback, the clean-up runs the other one and deletes the contexts.
 SELECT memctx_run('error_in_callback');
 SELECT memctx_try('error_in_callback');
