@@ -100,7 +100,7 @@ make_and_install() {
 
 # Makes an installation that shares everything with the stock one but its server.
 link_with_memctx() {
-  local target=$1 file flags=("${cflags[@]}" -flto -Wall ${checking:+-DMCX_CHECKING})
+  local target=$1 file flags=("${cflags[@]}" -flto -fPIE -fno-plt -Wall ${checking:+-DMCX_CHECKING})
   echo "Linking PostgreSQL with memctx"
   mkdir -p "$work/objects" "$work/memctx/bin"
   find_library_sources

@@ -47,6 +47,15 @@ MCX_EXPORT void mcx_follow_current(mcx_heap *heap, const void *variable);
 MCX_EXPORT void mcx_follow_critical(mcx_heap *heap, const volatile uint32_t *counter);
 
 /*
+ * A host's own allocation functions may start with these two, which memctx.h defines inline. Each
+ * does the usual case of mcx_alloc() or mcx_free() with all its checks and no call. Otherwise it
+ * returns NULL or false with no effect and no error, and the host makes the full call. O(1).
+ *
+ *   void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t size);
+ *   bool mcx_try_free(mcx_heap *heap, void *chunk);
+ */
+
+/*
  * For an exit path that starts inside a callback and will never return to it. Ends every running
  * reset and delete, so that no context is busy and the clean-up can delete anything, or destroy the
  * heap. The callbacks that had started are not repeated, and the rest stay registered. If one does

@@ -4,6 +4,7 @@ replaced := $(addprefix %utils/mmgr/,mcxt.o aset.o generation.o slab.o bump.o al
 
 .PHONY: memctx-server
 memctx-server:
-	$(CC) $(CFLAGS) -flto -flto-partition=one $(filter-out $(replaced),$(call expand_subsys,$(OBJS))) \
+	$(CC) $(CFLAGS) -flto -flto-partition=one -fPIE \
+	  $(filter-out $(replaced),$(call expand_subsys,$(OBJS))) \
 	  $(MEMCTX_DIR)/*.o -Wl,--version-script=$(MEMCTX_DIR)/exports.map $(LDFLAGS) $(LIBS) \
 	  -o $(MEMCTX_SERVER)

@@ -1,49 +1,62 @@
 /* palloc and its family. */
+// lint-flags: @postgresql -std=gnu11 -D_GNU_SOURCE
 #include "integrations/postgresql/adapter/adapter.h"
 
 _Static_assert(MCXT_ALLOC_HUGE == MCX_ALLOC_HUGE && MCXT_ALLOC_ZERO == MCX_ALLOC_ZERO,
                "flags pass unchanged, and memctx ignores MCXT_ALLOC_NO_OOM");
 
-static pg_attribute_always_inline void *allocate(MemoryContext context, Size size,
-                                                 const char *function)
+/*
+ * The usual case of each call below is inline, and it reaches the rest by a jump. So it needs no
+ * stack frame, and saves no register.
+ */
+static pg_attribute_always_inline void *try_alloc(MemoryContext context, Size size)
 {
   context->isReset = false;
-  void *const chunk = mcx_alloc(adapter_heap, handle_of(context), size);
-  return likely(chunk != NULL) ? chunk : adapter_refuse_request(function, size, 0);
+  return mcx_try_alloc(adapter_heap, handle_of(context), size);
+}
+
+static pg_noinline void *allocate(MemoryContext context, Size size, int flags)
+{
+  void *const chunk = mcx_alloc_extended(adapter_heap, handle_of(context), size, flags);
+  return likely(chunk != NULL) ? chunk : adapter_refuse_request("palloc", size, flags);
 }
 
 void *palloc(Size size)
 {
-  return allocate(CurrentMemoryContext, size, __func__);
+  void *const chunk = try_alloc(CurrentMemoryContext, size);
+  return likely(chunk != NULL) ? chunk : allocate(CurrentMemoryContext, size, 0);
 }
 
 void *palloc0(Size size)
 {
-  return memset(allocate(CurrentMemoryContext, size, __func__), 0, size);
+  void *const chunk = try_alloc(CurrentMemoryContext, size);
+  return likely(chunk != NULL) ? memset(chunk, 0, size)
+                               : allocate(CurrentMemoryContext, size, MCXT_ALLOC_ZERO);
 }
 
 void *MemoryContextAlloc(MemoryContext context, Size size)
 {
-  return allocate(context, size, __func__);
+  void *const chunk = try_alloc(context, size);
+  return likely(chunk != NULL) ? chunk : allocate(context, size, 0);
 }
 
 void *MemoryContextAllocZero(MemoryContext context, Size size)
 {
-  return memset(allocate(context, size, __func__), 0, size);
+  void *const chunk = try_alloc(context, size);
+  return likely(chunk != NULL) ? memset(chunk, 0, size) : allocate(context, size, MCXT_ALLOC_ZERO);
 }
 
 void *MemoryContextAllocExtended(MemoryContext context, Size size, int flags)
 {
   context->isReset = false;
-  void *const chunk = mcx_alloc_extended(adapter_heap, handle_of(context), size, flags);
-  return likely(chunk != NULL) ? chunk : adapter_refuse_request(__func__, size, flags);
+  return allocate(context, size, flags);
 }
 
 void *MemoryContextAllocAligned(MemoryContext context, Size size, Size alignto, int flags)
 {
   context->isReset = false;
   void *const chunk = mcx_alloc_aligned(adapter_heap, handle_of(context), size, alignto, flags);
-  return likely(chunk != NULL) ? chunk : adapter_refuse_request(__func__, size, flags);
+  return likely(chunk != NULL) ? chunk : adapter_refuse_request("palloc_aligned", size, flags);
 }
 
 void *MemoryContextAllocHuge(MemoryContext context, Size size)
@@ -61,17 +74,15 @@ void *palloc_aligned(Size size, Size alignto, int flags)
   return MemoryContextAllocAligned(CurrentMemoryContext, size, alignto, flags);
 }
 
-static ADAPTER_COLD void free_again(void *pointer)
+static pg_noinline void release(void *pointer)
 {
-  do
-    adapter_recover("pfree");
-  while (mcx_free(adapter_heap, pointer) != MCX_OK);
+  ADAPTER_INSIST("pfree", mcx_free(adapter_heap, pointer));
 }
 
 void pfree(void *pointer)
 {
-  if (unlikely(mcx_free(adapter_heap, pointer) != MCX_OK))
-    free_again(pointer);
+  if (unlikely(!mcx_try_free(adapter_heap, pointer)))
+    release(pointer);
 }
 
 /* The server's resizes have always ignored MCXT_ALLOC_ZERO, which memctx would refuse. */
@@ -80,7 +91,7 @@ static pg_attribute_always_inline void *resize(void *pointer, Size size, int fla
   void *chunk = NULL;
   while (unlikely((chunk = mcx_realloc(adapter_heap, pointer, size, flags & MCXT_ALLOC_HUGE)) ==
                   NULL)) {
-    if (mcx_last_error(adapter_heap)->status != MCX_OVERRUN)
+    if (!MCX_CHECKING || mcx_last_error(adapter_heap)->status != MCX_OVERRUN)
       return adapter_refuse_request("repalloc", size, flags);
     adapter_recover("repalloc");
   }
@@ -180,7 +191,7 @@ void *repalloc_mul_extended(void *p, Size s1, Size s2, int flags)
 char *MemoryContextStrdup(MemoryContext context, const char *string)
 {
   const Size size = strlen(string) + 1;
-  return memcpy(allocate(context, size, __func__), string, size);
+  return memcpy(MemoryContextAlloc(context, size), string, size);
 }
 
 char *pstrdup(const char *in)

@@ -1,4 +1,5 @@
 /* The life of contexts, and of the shadows that the server sees in their place. */
+// lint-flags: @postgresql -std=gnu11 -D_GNU_SOURCE
 #include "integrations/postgresql/adapter/adapter.h"
 
 MemoryContext CurrentMemoryContext, TopMemoryContext, ErrorContext;
@@ -103,9 +104,9 @@ static pg_attribute_always_inline MemoryContext create(const char *function, Nod
   return context;
 }
 
-MemoryContext AllocSetContextCreateInternal(MemoryContext parent, const char *name,
-                                            Size minContextSize, Size initBlockSize,
-                                            Size maxBlockSize)
+__attribute__((flatten)) MemoryContext
+AllocSetContextCreateInternal(MemoryContext parent, const char *name, Size minContextSize,
+                              Size initBlockSize, Size maxBlockSize)
 {
   return create("AllocSetContextCreate", T_AllocSetContext, parent, name, minContextSize,
                 initBlockSize, maxBlockSize);
@@ -213,7 +214,7 @@ void MemoryContextResetChildren(MemoryContext context)
   sweep(__func__, mcx_reset_children, context);
 }
 
-void MemoryContextDelete(MemoryContext context)
+__attribute__((flatten)) void MemoryContextDelete(MemoryContext context)
 {
   sweep(__func__, mcx_delete, context);
 }

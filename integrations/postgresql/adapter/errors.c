@@ -1,4 +1,5 @@
 /* Turns memctx's refusals into the server's errors, with the SQLSTATEs that clients expect. */
+// lint-flags: @postgresql -std=gnu11 -D_GNU_SOURCE
 #include "integrations/postgresql/adapter/adapter.h"
 
 #include "storage/ipc.h"

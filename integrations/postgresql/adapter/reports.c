@@ -1,4 +1,6 @@
 /* Sizes, statistics and checks, and the table of methods through which the server's view asks. */
+// lint-flags: @postgresql -std=gnu11 -D_GNU_SOURCE
+// lint-flags: @postgresql -std=gnu11 -D_GNU_SOURCE -DMCX_CHECKING -DUSE_ASSERT_CHECKING
 #include "integrations/postgresql/adapter/adapter.h"
 
 /* A subtransaction's context is deleted if empty, so an AllocSet that was ever used must not be. */
@@ -18,6 +20,7 @@ bool MemoryContextIsEmpty(MemoryContext context)
 Size MemoryContextMemAllocated(MemoryContext context, bool recurse)
 {
   Size bytes = 0;
+  recurse = recurse && context->firstchild != NULL; /* a hash aggregate asks for every group */
   ADAPTER_INSIST(__func__, mcx_held_bytes(adapter_heap, handle_of(context), recurse, &bytes));
   return bytes;
 }

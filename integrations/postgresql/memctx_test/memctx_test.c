@@ -1,4 +1,5 @@
 /* Scenarios that use and misuse the server's memory manager. Each gets a fresh, current context. */
+// lint-flags: @postgresql -std=gnu11 -D_GNU_SOURCE
 #include "postgres.h"
 
 #include "access/parallel.h"
