@@ -52,8 +52,9 @@ done
 if [[ -n $prefix ]]; then
   [[ ! -e $prefix/bin/postgres || -e $prefix/share/memctx-version ]] ||
     die "$prefix holds another PostgreSQL server; choose another prefix, or remove it"
-  mkdir -p "$prefix" && [[ -w $prefix ]] ||
+  if ! mkdir -p "$prefix" || [[ ! -w $prefix ]]; then
     die "cannot write to $prefix; choose another prefix, or use sudo"
+  fi
 fi
 
 paths=$(bash ci/postgresql/build.sh ${source:+--source "$source"} "${options[@]}")

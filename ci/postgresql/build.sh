@@ -41,8 +41,9 @@ cache=${XDG_CACHE_HOME:-${HOME:-}/.cache}/memctx/postgresql
 cache=$(caller_path "${MEMCTX_POSTGRES_CACHE:-$cache}")
 [[ $cache =~ ^[[:alnum:]/._+@-]+$ ]] ||
   die "PostgreSQL's makefiles cannot work in '$cache'; set MEMCTX_POSTGRES_CACHE to a plainer path"
-mkdir -p "$cache" && [[ -w $cache ]] ||
+if ! mkdir -p "$cache" || [[ ! -w $cache ]]; then
   die "cannot write to $cache; set MEMCTX_POSTGRES_CACHE to another folder"
+fi
 
 need_packages gcc libc6-dev binutils make bison flex perl zlib1g-dev bzip2 xz-utils util-linux
 work=$(mktemp -d "$cache/work.XXXXXX")

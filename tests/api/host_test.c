@@ -22,7 +22,7 @@ static char *word_for(char letter)
 
 static mcx_context hosted(mcx_kind kind, mcx_context parent, char letter)
 {
-  const mcx_context context = make(kind, parent, "hosted");
+  mcx_context context = make(kind, parent, "hosted");
   assert_ok(mcx_set_word(heap, context, word_for(letter)));
   return context;
 }
@@ -39,7 +39,7 @@ static mcx_context hosted_tree(void)
 {
   heard[0] = '\0';
   mcx_set_death_hook(heap, hear, heard);
-  const mcx_context a = hosted(MCX_ALLOCSET, top, 'a');
+  mcx_context a = hosted(MCX_ALLOCSET, top, 'a');
   hosted(MCX_SLAB, hosted(MCX_GENERATION, a, 'b'), 'c');
   hosted(MCX_BUMP, a, 'd');
   make_set(a, "wordless");
@@ -48,7 +48,7 @@ static mcx_context hosted_tree(void)
 
 TEST(a_word_outlasts_resets_and_moves_but_not_its_context)
 {
-  const mcx_context context = hosted(MCX_ALLOCSET, top, 'a');
+  mcx_context context = hosted(MCX_ALLOCSET, top, 'a');
   filled(context, 100, 1);
   assert_ok(mcx_reset(heap, context));
   assert_ok(mcx_set_parent(heap, context, NULL));
@@ -83,7 +83,7 @@ TEST(every_route_to_death_is_heard_children_first)
 {
   assert_ok(mcx_delete(heap, hosted_tree()));
   assert_string_equal(heard, "dcba");
-  const mcx_context leaf = hosted_tree();
+  mcx_context leaf = hosted_tree();
   assert_ok(mcx_reset_children(heap, leaf));
   assert_ok(mcx_reset_only(heap, leaf));
   assert_string_equal(heard, "");
@@ -101,7 +101,7 @@ TEST(every_route_to_death_is_heard_children_first)
 
 TEST(a_death_is_heard_after_the_callbacks_and_only_with_a_word_and_a_hook)
 {
-  const mcx_context a = hosted_tree();
+  mcx_context a = hosted_tree();
   mcx_callback callback = {hear_callback, word_for('h'), NULL};
   assert_ok(mcx_register_callback(heap, a, &callback));
   assert_ok(mcx_set_word(heap, hosted(MCX_ALLOCSET, a, 'e'), NULL));
@@ -115,7 +115,7 @@ TEST(a_death_is_heard_after_the_callbacks_and_only_with_a_word_and_a_hook)
 
 TEST(the_hosts_current_context_is_not_deleted)
 {
-  const mcx_context a = hosted_tree(), leaf = hosted(MCX_ALLOCSET, top, 'e');
+  mcx_context a = hosted_tree(), leaf = hosted(MCX_ALLOCSET, top, 'e');
   char *current = word_for('c');
   mcx_follow_current(heap, &current);
   assert_refused(mcx_delete(heap, a), MCX_IN_USE, "the current context");
@@ -165,7 +165,7 @@ static void exit_from_callback(void *doomed)
 
 TEST(an_exit_from_a_callback_can_clean_up)
 {
-  const mcx_context a = hosted_tree();
+  mcx_context a = hosted_tree();
   mcx_callback later = {hear_callback, word_for('h'), NULL}, first = {exit_from_callback, a, NULL};
   assert_ok(mcx_register_callback(heap, a, &later));
   assert_ok(mcx_register_callback(heap, a, &first));

@@ -16,7 +16,7 @@ static MemoryContext spare_shadows;
 
 static inline void attach(MemoryContext context, MemoryContext parent)
 {
-  MemoryContext const sibling = parent != NULL ? parent->firstchild : NULL;
+  MemoryContext sibling = parent != NULL ? parent->firstchild : NULL;
   context->parent = parent;
   context->prevchild = NULL;
   context->nextchild = sibling;
@@ -28,7 +28,7 @@ static inline void attach(MemoryContext context, MemoryContext parent)
 
 static inline void detach(MemoryContext context)
 {
-  MemoryContext const newer = context->prevchild, older = context->nextchild;
+  MemoryContext newer = context->prevchild, older = context->nextchild;
   if (older != NULL)
     older->prevchild = newer;
   if (newer != NULL)
@@ -39,7 +39,7 @@ static inline void detach(MemoryContext context)
 
 static void retire_shadow(void *unused, void *word)
 {
-  MemoryContext const context = word;
+  MemoryContext context = word;
   (void)unused;
   detach(context);
   context->type = T_Invalid;
@@ -55,10 +55,11 @@ static ADAPTER_COLD _Noreturn void raise_no_context(const char *name)
 
 static pg_noinline void add_spare_shadow(const char *name)
 {
-  spare_shadows = calloc(1, sizeof(struct shadow));
-  if (spare_shadows == NULL)
+  struct shadow *const shadow = calloc(1, sizeof *shadow);
+  if (shadow == NULL)
     raise_no_context(name);
-  spare_shadows->methods = &adapter_methods;
+  shadow->data.methods = &adapter_methods;
+  spare_shadows = &shadow->data;
 }
 
 static ADAPTER_COLD void recover_creation(const char *function, const char *name)
@@ -74,7 +75,7 @@ static pg_attribute_always_inline MemoryContext create(const char *function, Nod
                                                        Size min_size, Size init_block,
                                                        Size max_block)
 {
-  const mcx_context above = parent != NULL ? handle_of(parent) : NULL;
+  mcx_context above = parent != NULL ? handle_of(parent) : NULL;
   mcx_context handle = NULL;
   for (;;) {
     if (unlikely(spare_shadows == NULL))
@@ -90,7 +91,7 @@ static pg_attribute_always_inline MemoryContext create(const char *function, Nod
       break;
     recover_creation(function, name);
   }
-  MemoryContext const context = spare_shadows;
+  MemoryContext context = spare_shadows;
   spare_shadows = context->nextchild;
   (void)mcx_set_word(adapter_heap, handle, context);
   shadow_of(context)->handle = handle;

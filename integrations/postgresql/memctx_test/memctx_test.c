@@ -50,7 +50,7 @@ SCENARIO(repalloc_after_reset)
 
 static MemoryContext deleted_child(MemoryContext parent)
 {
-  MemoryContext const child = NEW_SET(parent, "deleted");
+  MemoryContext child = NEW_SET(parent, "deleted");
   MemoryContextDelete(child);
   return child;
 }
@@ -163,7 +163,7 @@ SCENARIO(chunks)
 
 SCENARIO(fields)
 {
-  MemoryContext const older = NEW_SET(context, "older"), newer = NEW_SET(context, "newer");
+  MemoryContext older = NEW_SET(context, "older"), newer = NEW_SET(context, "newer");
   EXPECT(context->firstchild == newer && newer->nextchild == older && older->prevchild == newer);
   EXPECT(older->isReset && MemoryContextIsEmpty(older) && !MemoryContextIsEmpty(context));
   pfree(MemoryContextAlloc(older, 8));
@@ -178,9 +178,9 @@ SCENARIO(fields)
 /* Leaves a context of each kind until the transaction ends, for the view and the log. */
 SCENARIO(plant_tree)
 {
-  MemoryContext const set = NEW_SET(TopTransactionContext, "test set");
-  MemoryContext const slab = SlabContextCreate(set, "test slab", 8192, 48);
-  MemoryContext const bump = BumpContextCreate(slab, "test bump", 0, 8192, 8192);
+  MemoryContext set = NEW_SET(TopTransactionContext, "test set");
+  MemoryContext slab = SlabContextCreate(set, "test slab", 8192, 48);
+  MemoryContext bump = BumpContextCreate(slab, "test bump", 0, 8192, 8192);
   GenerationContextCreate(set, "test generation", 0, 8192, 8192);
   MemoryContextCopyAndSetIdentifier(set, "its ident");
   char *const gone = MemoryContextStrdup(set, "a freed ident");
@@ -218,8 +218,8 @@ SCENARIO(callback_twice)
 /* The callbacks come with a subtree that was moved, and the second is left for the clean-up. */
 static const char *raise_in_callback(MemoryContext context, int level)
 {
-  MemoryContext const parent = NEW_SET(context, "parent"), moved = NEW_SET(NULL, "moved");
-  MemoryContext const leaf = NEW_SET(moved, "leaf");
+  MemoryContext parent = NEW_SET(context, "parent"), moved = NEW_SET(NULL, "moved");
+  MemoryContext leaf = NEW_SET(moved, "leaf");
   report_on_reset(leaf, WARNING);
   report_on_reset(leaf, level);
   MemoryContextSetParent(moved, parent);
@@ -278,8 +278,8 @@ Datum memctx_run(PG_FUNCTION_ARGS)
   for (size_t i = 0; i < lengthof(scenarios); i++) {
     if (strcmp(scenarios[i].name, name) != 0)
       continue;
-    MemoryContext const context = NEW_SET(CurrentMemoryContext, "scenario");
-    MemoryContext const caller = MemoryContextSwitchTo(context);
+    MemoryContext context = NEW_SET(CurrentMemoryContext, "scenario");
+    MemoryContext caller = MemoryContextSwitchTo(context);
     const char *const result = scenarios[i].run(context);
     MemoryContextSwitchTo(caller);
     text *const copy = cstring_to_text(result);
