@@ -44,6 +44,8 @@ struct heap_access {
   void (*unprotect)(void *context);
   enum outcome (*delete_tree)(void *root);
   void (*trim)(void);
+  /* Unmaps the destroyed heaps that wait for reuse. */
+  void (*drop_spares)(void);
   /* What is recorded must be a valid trace. The check also ends the recording. */
   void (*start_recording)(void);
   void (*check_recording)(bool heap_is_alive);

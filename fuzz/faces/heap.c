@@ -6,6 +6,7 @@
 #include "fuzz/mismatch.h"
 #include "memctx/core/heap.h"
 #include "memctx/host.h"
+#include "src/heap/mapping.h"
 #include "src/os/tools.h"
 
 enum { DEEPEST_PATH = 256 };
@@ -192,6 +193,7 @@ const struct heap_access memctx_heap_access = {.features = features,
                                                .unprotect = unprotect,
                                                .delete_tree = delete_tree,
                                                .trim = trim,
+                                               .drop_spares = mcx_drop_spare_heaps,
                                                .start_recording = start_recording,
                                                .check_recording = check_recording,
                                                .link_to = link_to,

@@ -153,6 +153,14 @@ static void settle_success(const struct pending *pending, const struct result *r
     calls.scripts[call->record].registers_again = call->on;
 }
 
+/* A table leaves its old place, a refusal is undone, or the kernel zeroes a large chunk. */
+static bool may_discard_to_grow(const struct pending *pending)
+{
+  return kernel.committed > pending->kernel_before.committed ||
+         kernel.refusals > pending->kernel_before.refusals ||
+         (returns_chunk(pending->call.code) && model_request(&pending->call) >= 128 << 10);
+}
+
 /* Within the reserve nothing goes back to the kernel, and a buffer never needs it. */
 static void check_kernel_use(const struct pending *pending)
 {
@@ -161,7 +169,7 @@ static void check_kernel_use(const struct pending *pending)
   const size_t reserve =
       pending->call.code == OP_SET_RESERVE ? pending->call.size : session.reserve;
   if (pending->call.code != OP_TRIM && session_tally.calls == pending->calls_before &&
-      reserve >= kernel.committed)
+      reserve >= kernel.committed && !may_discard_to_grow(pending))
     REQUIRE(kernel.discards == pending->kernel_before.discards, "memory left within the reserve");
 }
 

@@ -3,6 +3,7 @@
 #define FUZZ_SESSION_REDIRECT_H
 
 #define mmap fuzz_mmap
+#define mremap fuzz_mremap
 #define mprotect fuzz_mprotect
 #define madvise fuzz_madvise
 #define munmap fuzz_munmap

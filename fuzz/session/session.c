@@ -21,6 +21,8 @@ static void run_once(struct range range, unsigned long failing_call, long work)
   if (run_until_fatal(run_body, &range) != NOT_ENDED)
     judge_abort();
   close_heap();
+  if (session.faces[0]->heap != NULL)
+    session.faces[0]->heap->drop_spares();
   REQUIRE(kernel.mappings == 0, "%ld mappings outlive their heap", kernel.mappings);
 }
 

@@ -16,7 +16,7 @@
 /* The kernel is strict about overcommit, which also keeps every input small and quick. */
 #define COMMIT_LIMIT ((size_t)12 << 20)
 
-enum { CAPTURE_BYTES = 1 << 18 };
+enum { CAPTURE_BYTES = 1 << 18, MOST_SPANS = 4096 };
 
 struct kernel kernel;
 
@@ -30,27 +30,97 @@ static bool is_refused(bool anyway)
   return true;
 }
 
+/* What the library has mapped, in no order. */
+static struct span {
+  uintptr_t from, to;
+  bool is_usable;
+} spans[MOST_SPANS];
+
+static void count_span(struct span span, long sign)
+{
+  kernel.mappings += sign;
+  kernel.mapped += (size_t)sign * (span.to - span.from);
+  kernel.committed += span.is_usable ? (size_t)sign * (span.to - span.from) : 0;
+}
+
+static void add_span(struct span span)
+{
+  if (span.from >= span.to)
+    return;
+  CHECK(kernel.mappings < MOST_SPANS);
+  spans[kernel.mappings] = span;
+  count_span(span, 1);
+}
+
+/* The library may change only its own mappings. */
+static void remove_spans(const void *start, size_t size)
+{
+  const uintptr_t from = (uintptr_t)start, to = from + size;
+  const size_t mapped = kernel.mapped;
+  for (long i = kernel.mappings - 1; i >= 0; i--) {
+    const struct span old = spans[i];
+    if (old.from < to && from < old.to) {
+      count_span(old, -1);
+      spans[i] = spans[kernel.mappings];
+      add_span((struct span){old.from, from, old.is_usable});
+      add_span((struct span){to, old.to, old.is_usable});
+    }
+  }
+  REQUIRE(mapped - kernel.mapped == size, "%zu bytes at %p are not the library's", size, start);
+}
+
+static void note_mapping(const void *start, size_t size, int protection)
+{
+  add_span((struct span){(uintptr_t)start, (uintptr_t)start + size, protection != PROT_NONE});
+}
+
+static bool passes_a_limit(size_t more_mapped, size_t more_committed)
+{
+  return more_committed > COMMIT_LIMIT - kernel.committed ||
+         (kernel.address_limit != 0 && more_mapped != 0 &&
+          kernel.mapped + more_mapped > kernel.address_limit);
+}
+
 void *fuzz_mmap(void *start, size_t size, int protection, int flags, int file, off_t offset)
 {
-  if (is_refused(kernel.address_limit != 0 && size > kernel.address_limit))
+  const bool replaces = (flags & MAP_FIXED) != 0;
+  if (is_refused(passes_a_limit(replaces ? 0 : size, protection != PROT_NONE ? size : 0)))
     return MAP_FAILED;
+  if (replaces)
+    remove_spans(start, size);
   void *const mapped = mmap(start, size, protection, flags, file, offset);
-  kernel.refusals += mapped == MAP_FAILED;
-  kernel.mappings += mapped != MAP_FAILED;
+  kernel.refusals += mapped == MAP_FAILED || (start != NULL && mapped != start);
+  if (mapped != MAP_FAILED)
+    note_mapping(mapped, size, protection);
   return mapped;
+}
+
+void *fuzz_mremap(void *start, size_t old_size, size_t size, int flags, ...)
+{
+  const size_t more = size > old_size ? size - old_size : 0;
+  if (is_refused(passes_a_limit(more, more)))
+    return MAP_FAILED;
+  remove_spans(start, old_size);
+  void *const moved = mremap(start, old_size, size, flags);
+  REQUIRE(moved != MAP_FAILED, "mremap(%p, %zu, %zu) is invalid", start, old_size, size);
+  note_mapping(moved, size, PROT_WRITE);
+  return moved;
 }
 
 int fuzz_mprotect(void *start, size_t size, int protection)
 {
-  if (is_refused(size > COMMIT_LIMIT - kernel.committed))
+  if (is_refused(passes_a_limit(0, protection != PROT_NONE ? size : 0)))
     return -1;
-  kernel.committed += size;
+  remove_spans(start, size);
+  note_mapping(start, size, protection);
   REQUIRE(mprotect(start, size, protection) == 0, "mprotect(%p, %zu) is invalid", start, size);
   return 0;
 }
 
 int fuzz_madvise(void *start, size_t size, int advice)
 {
+  if (advice != MADV_DONTNEED) /* the rest is about core dumps */
+    return 0;
   if (is_refused(false))
     return -1;
   kernel.discards++;
@@ -60,8 +130,7 @@ int fuzz_madvise(void *start, size_t size, int advice)
 
 int fuzz_munmap(void *start, size_t size)
 {
-  kernel.mappings--;
-  kernel.committed = 0;
+  remove_spans(start, size);
   REQUIRE(munmap(start, size) == 0, "munmap(%p, %zu) is invalid", start, size);
   return 0;
 }

@@ -1,6 +1,6 @@
 /*
- * The library's view of the system. The build renames its calls of mmap, mprotect, madvise, munmap,
- * getrlimit, abort and exit (fuzz/session/redirect.h), so that they can be counted and made to fail.
+ * The library's view of the system. The build renames its calls of the kernel, and of abort and
+ * exit (fuzz/session/redirect.h), so that they can be counted and made to fail.
  */
 #ifndef FUZZ_SESSION_SYSTEM_H
 #define FUZZ_SESSION_SYSTEM_H
@@ -13,7 +13,7 @@ struct kernel {
   unsigned long calls, refusals, discards;
   unsigned long fail_from, fail_count; /* which calls fail, counted from 1 */
   size_t address_limit;                /* RLIMIT_AS, or 0 for none */
-  size_t committed;
+  size_t mapped, committed;            /* bytes */
   long mappings;
 };
 extern struct kernel kernel;

@@ -57,7 +57,6 @@ struct mcx_frame {
 };
 
 enum mcx_table_id {
-  MCX_TABLE_ARENA,
   MCX_TABLE_MARKS,
   MCX_TABLE_GUARDS,
   MCX_TABLE_TAGS,
@@ -74,7 +73,37 @@ enum mcx_table_id {
 
 struct mcx_table {
   char *start;
-  char *committed_end;
+  size_t size;
+  bool is_home;
+};
+
+/* See mapping.h. */
+struct mcx_mapping {
+  char *usable_end, *reserved_end;
+  enum {
+    MCX_RESERVED,
+    MCX_UNRESERVED, /* it gave its reservation up, and now reserves a step at a time */
+    MCX_DISTANT
+  } mode;
+  bool is_reusable;
+  size_t uses;
+};
+
+/* See reserve.c. Sizes are in pages. */
+struct mcx_reserve {
+  uint32_t pages;
+  uint32_t tended_from;              /* fewer idle pages need no attention */
+  uint32_t lowest, lowest_before;    /* idle, in this stretch of `patience` calls and the last */
+  uint32_t calls, patience;          /* of mcx_keep_to_reserve() */
+  uint32_t away;                     /* returned, and not yet faulted back in */
+  uint64_t returned;                 /* ever */
+  uint64_t fresh_seen, fresh_zeroed; /* mcx_fresh_pages() at the last return, and large zeroing */
+  int64_t second;                    /* of the last return */
+  struct mcx_refills {
+    uint64_t total;          /* faulted back in lately */
+    uint32_t depth, deepest; /* of those, how many are still held, and the most that were */
+  } refills;
+  bool is_fixed, has_shrunk;
 };
 
 /* What memctx/host.h has set. Each may be NULL. */
@@ -100,13 +129,13 @@ struct mcx_heap {
   const mcx_context *current; /* never NULL */
   uint64_t tree_version;      /* changes whenever a walk could lose its way */
   int64_t stamp, batch_end;   /* of the newest handle, and the last that this heap may use */
-  uint32_t reserve_pages;
   size_t critical_depth, secret_contexts, callback_count;
   struct mcx_host host;
+  struct mcx_reserve reserve;
 
   size_t kernel_page;  /* 0 in a caller's buffer */
-  size_t mapping_size; /* from the heap's own address */
   bool kernel_refused; /* why the heap last failed to grow */
+  struct mcx_mapping mapping;
   struct mcx_table tables[MCX_TABLE_COUNT];
 
   struct mcx_frame frames[MCX_MAX_CALLBACK_DEPTH]; /* the running fiber's */
@@ -135,6 +164,11 @@ static inline size_t mcx_min(size_t a, size_t b)
 static inline size_t mcx_max(size_t a, size_t b)
 {
   return a > b ? a : b;
+}
+
+static inline uint64_t mcx_round_up(uint64_t value, uint64_t power_of_two)
+{
+  return (value + power_of_two - 1) & ~(power_of_two - 1);
 }
 
 static inline size_t mcx_page_bytes(int64_t pages)

@@ -27,6 +27,12 @@
 #define MCX_MSAN 0
 #endif
 
+#if defined(__SANITIZE_THREAD__) || MCX_HAS_FEATURE(thread_sanitizer)
+#define MCX_TSAN 1
+#else
+#define MCX_TSAN 0
+#endif
+
 #if MCX_VALGRIND
 #include <valgrind/memcheck.h>
 #endif

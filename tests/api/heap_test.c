@@ -1,6 +1,7 @@
 /* Heaps: their bounds, the caller's buffer, and what they ask of the kernel. */
 #include "tests/api/support.h"
 
+#include "src/heap/mapping.h"
 #include "src/os/kernel.h"
 
 /* The linker's --wrap sends the library's kernel calls through here. */
@@ -12,7 +13,7 @@ static struct {
 
 /* NOLINTBEGIN(bugprone-reserved-identifier) */
 size_t __real_mcx_os_page_size(void);
-void *__real_mcx_os_reserve(size_t size);
+void *__real_mcx_os_reserve(void *start, size_t size);
 bool __real_mcx_os_commit(void *start, size_t size);
 bool __real_mcx_os_discard(void *start, size_t size);
 
@@ -27,9 +28,9 @@ static bool kernel_agrees(size_t size)
   return ++kernel.calls != kernel.failing_call;
 }
 
-void *__wrap_mcx_os_reserve(size_t size)
+void *__wrap_mcx_os_reserve(void *start, size_t size)
 {
-  return kernel_agrees(size) ? __real_mcx_os_reserve(size) : NULL;
+  return kernel_agrees(size) ? __real_mcx_os_reserve(start, size) : NULL;
 }
 
 bool __wrap_mcx_os_commit(void *start, size_t size)
@@ -244,6 +245,7 @@ static void fill_and_reset(size_t bytes)
 
 TEST(work_within_the_reserve_needs_no_kernel)
 {
+  mcx_heap_set_reserve(heap, MCX_DEFAULT_RESERVE);
   fill_and_reset(20 * MIB);
   kernel.calls = 0;
   for (int round = 0; round < 3; round++)
@@ -251,10 +253,19 @@ TEST(work_within_the_reserve_needs_no_kernel)
   assert_int_equal(kernel.calls, 0);
 }
 
+static void reopen_with_pages_of(size_t page_size)
+{
+  assert_ok(mcx_heap_destroy(heap));
+  heap = NULL;
+  mcx_drop_spare_heaps();
+  kernel.page_size = page_size;
+  reopen_heap(256 * MIB, 0);
+}
+
 TEST(pages_beyond_the_reserve_go_back_at_any_page_size)
 {
-  for (kernel.page_size = 64 * KIB; kernel.page_size <= 256 * KIB; kernel.page_size *= 4) {
-    reopen_heap(256 * MIB, 0);
+  for (size_t page_size = 64 * KIB; page_size <= 256 * KIB; page_size *= 4) {
+    reopen_with_pages_of(page_size);
     mcx_heap_set_reserve(heap, 4 * MIB);
     void *neighbour = filled(make_set(NULL, "neighbour"), 9000, 7);
     kernel.discarded_bytes = 0;
@@ -266,8 +277,7 @@ TEST(pages_beyond_the_reserve_go_back_at_any_page_size)
     fill_and_reset(15 * MIB);
     assert_ok(mcx_heap_check(heap));
   }
-  kernel.page_size = 0;
-  reopen_heap(MIB, 0);
+  reopen_with_pages_of(0);
 }
 
 /* Whatever fails must say MCX_NO_MEMORY. */
@@ -295,6 +305,7 @@ TEST(any_kernel_call_may_fail)
   size_t failing_call = 0;
   do {
     assert_ok(mcx_heap_destroy(heap));
+    mcx_drop_spare_heaps();
     kernel.calls = 0;
     kernel.failing_call = ++failing_call;
     mcx_status status = mcx_heap_create(&options, &heap);

@@ -68,7 +68,7 @@ TEST(five_hundred_heaps_are_small)
     assert_non_null(mcx_strdup(heaps[i], context, "touched"));
   }
   assert_true(resident() < before + 500 * (64 * KIB));
-  assert_true(count_mappings() < mappings_before + (size_t)500 * 25);
+  assert_true(count_mappings() < mappings_before + (size_t)500 * 6);
   for (size_t i = 0; i < 500; i++)
     assert_ok(mcx_heap_destroy(heaps[i]));
   assert_true(resident() < before + MIB);
@@ -143,14 +143,13 @@ static void with_limit(int resource, size_t bytes, void (*work)(void))
 static void share_the_address_space(void)
 {
   reopen_heap(0, 0);
-  assert_in_range(heap_info().max_bytes, 64 * MIB, 256 * MIB);
   filled(top, 50 * MIB, 1);
   void *rest = malloc(600 * MIB);
   assert_non_null(rest);
   free(rest);
 }
 
-TEST(the_default_shrinks_under_an_address_limit)
+TEST(a_heap_leaves_room_under_an_address_limit)
 {
   with_limit(RLIMIT_AS, GIB, share_the_address_space);
 }
@@ -250,7 +249,7 @@ int main(void)
       HEAP_TEST(five_hundred_heaps_are_small),
       HEAP_TEST(memory_goes_back_with_its_marks),
       HEAP_TEST(resident_memory_is_flat_over_ten_million_operations),
-      HEAP_TEST(the_default_shrinks_under_an_address_limit),
+      HEAP_TEST(a_heap_leaves_room_under_an_address_limit),
       HEAP_TEST(a_refused_commit_is_out_of_memory),
       HEAP_TEST(one_context_takes_a_million_callbacks),
       HEAP_TEST(a_chain_and_a_fan_of_a_million_fit_a_small_stack),
