@@ -14,7 +14,7 @@ outside_bazel() {
 trap 'cd "$scratch/app" && outside_bazel clean --expunge 2>/dev/null; rm -rf "$scratch"' EXIT
 
 cp -r tests/consumers/bazel "$scratch/app"
-cp tests/consumers/app.c "$scratch/app"
+cp tests/consumers/{app.c,guarded.c,thrower.cc} "$scratch/app"
 read -r sha256 archive < <(bash run archive "$scratch")
 cd "$scratch/app"
 
@@ -53,6 +53,7 @@ check http_archive app_prints "memctx $version"
 
 depend_through "local_repository(name = 'memctx', path = '$checkout')"
 check local_repository app_prints "memctx $version"
+check "a C++ exception leaves a PG_TRY in C" outside_bazel run --disk_cache="$scratch/cache" //:thrower
 check "no repository but rules_cc" needs_only_rules_cc
 check "private targets stay private" fails_with "is not visible" \
   outside_bazel build //:uses_private_target

@@ -3,18 +3,19 @@
 # shellcheck source=ci/common.sh
 source "$(dirname "$0")/../common.sh"
 
-need_packages gcc libc6-dev binutils make cmake pkg-config valgrind
+need_packages gcc g++ libc6-dev binutils make cmake pkg-config valgrind
 make_scratch
 version=$(library_version)
 soname=libmemctx.so.${version%.*}
 
-# Both programs in the folder print the line, and only the first loads the shared library.
+# Both apps print the line, only the first loads the shared library, and exceptions pass through C.
 apps_print() {
   local folder=$1 line=$2 output
   output=$("$folder/app_shared" && "$folder/app_static")
   diff <(printf '%s\n' "$line" "$line") - <<<"$output"
   [[ $(readelf --dynamic "$folder/app_shared") == *"[$soname]"* ]]
   [[ $(readelf --dynamic "$folder/app_static") != *libmemctx* ]]
+  "$folder/thrower"
 }
 
 with_pkg_config() {

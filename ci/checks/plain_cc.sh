@@ -3,7 +3,7 @@
 # shellcheck source=ci/common.sh
 source "$(dirname "$0")/../common.sh"
 
-need_packages gcc g++ clang libc6-dev binutils valgrind
+need_packages gcc g++ clang libc6-dev binutils valgrind libcmocka-dev
 make_scratch
 find_library_sources
 STRICT=(-Wall -Wextra -Wpedantic -Wconversion -Werror)
@@ -11,6 +11,13 @@ STRICT=(-Wall -Wextra -Wpedantic -Wconversion -Werror)
 cc_line() {
   cc -O2 -Iinclude -I. tests/consumers/app.c "${library_sources[@]}" -pthread -o "$scratch/app"
   "$scratch/app"
+}
+
+# As on MinGW, where a thread's variables are freed before its heap is.
+emulated_tls() {
+  clang -femulated-tls -Iinclude -I. tests/postgres/{threads,support,child}.c \
+    "${library_sources[@]}" -lcmocka -pthread -o "$scratch/threads"
+  "$scratch/threads"
 }
 
 headers_compile() {
@@ -41,6 +48,7 @@ freestanding() {
 }
 
 check "the cc line" cc_line
+check "threads with emulated thread-local storage" emulated_tls
 for compiler in gcc clang; do
   check "headers as C11 with $compiler" headers_compile "$compiler" -x c -std=c11
   check "headers as C++17 with $compiler" headers_compile "$compiler" -x c++ -std=c++17

@@ -38,8 +38,8 @@ read -ra ldflags <<<"${LDFLAGS:-}"
 make_scratch
 find_library_sources
 for source in "${library_sources[@]}"; do
-  "${compiler[@]}" -std=c11 -fPIC -fvisibility=hidden -fno-semantic-interposition -pthread \
-    -Iinclude -I. "${cflags[@]}" "${defines[@]}" -c "$source" -o "$scratch/${source//\//_}.o"
+  "${compiler[@]}" -std=c11 -fPIC -fexceptions -fvisibility=hidden -fno-semantic-interposition \
+    -pthread -Iinclude -I. "${cflags[@]}" "${defines[@]}" -c "$source" -o "$scratch/${source//\//_}.o"
 done
 "${AR:-ar}" rcsD "$scratch/libmemctx.a" "$scratch"/*.o
 # nodelete: threads run the library's destructor when they exit, which may be after a dlclose.

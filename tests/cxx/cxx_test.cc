@@ -220,6 +220,18 @@ TEST(exception_from_an_argument_cancels_the_report)
   (void)MemoryContextSetErrorHandler(previous);
 }
 
+TEST(suspend_ends_with_its_scope_even_by_an_exception)
+{
+  const context own = context::allocset(TopMemoryContext, "own");
+  const memctx::scoped_switch inside(own);
+  assert_throws<memctx::error>(MCX_OK, "unwinding", [] {
+    const memctx::scoped_suspend suspended;
+    assert_ptr_equal(CurrentMemoryContext, TopMemoryContext);
+    throw memctx::error(MCX_OK, "unwinding");
+  });
+  assert_ptr_equal(CurrentMemoryContext, own.get());
+}
+
 int start_heap(void ** /*state*/)
 {
   MemoryContextInit();
@@ -251,6 +263,7 @@ int main()
       WITH_HEAP(limit_throws_bad_alloc_and_the_container_survives),
       WITH_HEAP(explicit_heap_needs_no_thread_heap),
       WITH_HEAP(exception_from_a_callback_leaves_the_context_usable),
+      WITH_HEAP(suspend_ends_with_its_scope_even_by_an_exception),
       WITH_HEAP(palloc_can_throw),
       WITH_HEAP(postgres_macros_work_as_cxx),
       WITH_HEAP(exception_from_an_argument_cancels_the_report),
