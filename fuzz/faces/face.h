@@ -23,6 +23,9 @@ struct face {
   /* Runs `body` under an error handler of some style, and returns what that caught. */
   enum outcome (*guard)(unsigned style, void (*body)(void *), void *argument);
 
+  /* Runs `body` between suspending and resuming the caller's fiber. NULL if there are none. */
+  void (*suspend_around)(void (*body)(void *), void *argument);
+
   void *(*current)(void);
   void (*view_context)(void *context, struct context_view *view);
   void (*view_chunk)(void *chunk, struct chunk_view *view);

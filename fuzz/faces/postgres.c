@@ -104,6 +104,16 @@ static enum outcome guard(unsigned style, void (*body)(void *), void *argument)
   return caught;
 }
 
+/* The other fiber runs to its end, so it can borrow this one's stack. */
+static void suspend_around(void (*body)(void *), void *argument)
+{
+  MemoryContextFiber fiber;
+  MemoryContextSuspend(&fiber);
+  body(argument);
+  MemoryContextResume(&fiber);
+  MemoryContextAbandon(&fiber); /* which does nothing to a resumed one */
+}
+
 static void init(void *argument)
 {
   const struct heap_plan *const plan = argument;
@@ -269,6 +279,7 @@ const struct face postgres_face = {.name = "postgres.h",
                                    .abandon = abandon,
                                    .perform = perform,
                                    .guard = guard,
+                                   .suspend_around = suspend_around,
                                    .current = current,
                                    .view_context = view_context,
                                    .view_chunk = view_chunk,

@@ -12,10 +12,21 @@ static bool deletes(enum op_code code, const struct context *root, const struct 
   return code != OP_RESET_ONLY && code != OP_RESET_CHILDREN && model_is_within(context, root);
 }
 
+static bool is_suspended(const struct clearing *clearing)
+{
+  return clearing < model.clearings + model.suspended_depth;
+}
+
+size_t model_callback_depth(void)
+{
+  return model.depth - model.suspended_depth;
+}
+
 bool model_is_busy(const struct context *context)
 {
   FOR_EACH_CLEARING (clearing) {
-    if (model_is_within(clearing->target, context))
+    if (model_is_within(clearing->target, context) ||
+        (is_suspended(clearing) && model_is_within(context, clearing->root)))
       return true;
   }
   return false;
@@ -35,7 +46,7 @@ bool model_is_doomed(const struct context *context)
 bool model_is_endless(void)
 {
   FOR_EACH_CLEARING (clearing) {
-    if (clearing->started >= clearing->allowance)
+    if (!is_suspended(clearing) && clearing->started >= clearing->allowance)
       return true;
   }
   return false;
@@ -43,7 +54,8 @@ bool model_is_endless(void)
 
 outcome_set model_refuses_clearing(enum op_code code, const struct context *root)
 {
-  outcome_set refusals = model_is_busy(root) || model.depth >= MAX_CALLBACK_DEPTH ? ONLY(BUSY) : 0;
+  outcome_set refusals =
+      model_is_busy(root) || model_callback_depth() >= MAX_CALLBACK_DEPTH ? ONLY(BUSY) : 0;
   FOR_EACH_CONTEXT (context) {
     if ((context->pinned || model_is_current(context)) && deletes(code, root, context))
       refusals |= ONLY(IN_USE);
@@ -168,4 +180,20 @@ void model_catch(size_t depth, void *current)
 {
   model.depth = depth < model.depth ? depth : model.depth;
   model.current = model_context(current) != NULL ? model_context(current) : model.top;
+}
+
+struct fiber model_suspend(void)
+{
+  const struct fiber fiber = {model.current->handle, model.critical_depth, model.suspended_depth};
+  model.current = model.top;
+  model.critical_depth = 0;
+  model.suspended_depth = model.depth;
+  return fiber;
+}
+
+void model_resume(const struct fiber *fiber)
+{
+  model_catch(model.suspended_depth, fiber->current);
+  model.critical_depth = fiber->critical_depth;
+  model.suspended_depth = fiber->suspended_depth;
 }

@@ -105,8 +105,9 @@ struct model {
   size_t chunk_count;
 
   struct callback callbacks[MAX_CALLBACKS];
-  struct clearing clearings[MAX_CALLBACK_DEPTH + 1];
+  struct clearing clearings[2 * MAX_CALLBACK_DEPTH + 1];
   size_t depth;
+  size_t suspended_depth; /* The clearings below it belong to suspended fibers. */
 
   /* Recent deaths, for stale arguments, and the secrets that must have been zeroed by now. */
   void *dead_handles[REMEMBERED];
@@ -182,6 +183,7 @@ outcome_set model_refuses_clearing(enum op_code code, const struct context *root
 bool model_is_busy(const struct context *context);
 bool model_is_doomed(const struct context *context);
 bool model_is_endless(void);
+size_t model_callback_depth(void); /* of the running fiber */
 void model_begin_clearing(enum op_code code, struct context *root);
 
 /* The library has started this callback. Clears what comes before it, and checks its turn. */
@@ -192,6 +194,15 @@ enum outcome model_end_clearing(void);
 
 /* An error has landed in a handler that was set up at this depth, with this current context. */
 void model_catch(size_t depth, void *current);
+
+/* What a fiber takes with it. */
+struct fiber {
+  void *current;
+  size_t critical_depth, suspended_depth;
+};
+
+struct fiber model_suspend(void);
+void model_resume(const struct fiber *fiber);
 
 /* ---- apply.c ---- */
 

@@ -21,6 +21,7 @@ struct pending {
 static struct {
   struct pending pending[MOST_PENDING];
   size_t count;
+  size_t suspended;  /* how many of them belong to suspended fibers */
   unsigned handlers; /* that an error may travel to */
   bool is_sealed;
   unsigned long walks;
@@ -32,7 +33,7 @@ static struct {
 
 void forget_calls(void)
 {
-  calls.count = 0;
+  calls.count = calls.suspended = 0;
   calls.handlers = 0;
   calls.is_sealed = false;
 }
@@ -349,14 +350,32 @@ static void run_sealed(struct range body)
 
 void abandon_callbacks(struct range body)
 {
-  const bool is_in_callback = model.depth > 0;
+  const bool is_in_callback = model_callback_depth() > 0;
   print_line("abandon_callbacks()");
   (void)session.face->perform(&(struct call){.code = OP_ABANDON_CALLBACKS}, &(struct result){0});
-  for (size_t i = 0; i < calls.count; i++)
+  for (size_t i = calls.suspended; i < calls.count; i++)
     calls.pending[i].is_abandoned = true;
-  model.depth = 0;
+  model.depth = model.suspended_depth;
   run_sealed(body);
   session.is_exiting |= is_in_callback;
+}
+
+static void run_other_fiber(void *body)
+{
+  run_sealed(*(struct range *)body);
+}
+
+void switch_fibers(struct range body)
+{
+  const size_t suspended = calls.suspended;
+  const struct fiber fiber = model_suspend();
+  print_line("suspend");
+  calls.suspended = calls.count;
+  session.face->suspend_around(run_other_fiber, &body);
+  calls.suspended = suspended;
+  if (!session.is_over)
+    model_resume(&fiber);
+  print_line("resume");
 }
 
 /* At the chosen write or row, runs the report's body. */

@@ -54,6 +54,9 @@ void run_guarded(unsigned style, void (*body)(void *), void *argument);
 /* An exit path: abandons the running callbacks, and cleans up with `body`. */
 void abandon_callbacks(struct range body);
 
+/* Suspends the running fiber, and runs `body` as another. */
+void switch_fibers(struct range body);
+
 /* The library has aborted: was that its duty? */
 void judge_abort(void);
 

@@ -71,6 +71,10 @@ static void run_op(const struct op *op, struct range body)
     if (session.face->heap != NULL)
       abandon_callbacks(body);
     break;
+  case OP_FIBER:
+    if (session.face->suspend_around != NULL && model.depth <= MAX_CALLBACK_DEPTH)
+      switch_fibers(body);
+    break;
   case OP_SCRIBBLE:
     scribble(op);
     break;
@@ -99,7 +103,7 @@ void run_range(struct range range)
 {
   for (size_t index = range.begin; index < range.end && goes_on();) {
     /* Only the top level can replace the heap. In a callback, the attempt is misuse. */
-    if (op_at(&session.program, index).code == OP_SHUTDOWN && model.depth == 0)
+    if (op_at(&session.program, index).code == OP_SHUTDOWN && model_callback_depth() == 0)
       index++;
     else
       index = step(index, range.end);
