@@ -34,8 +34,9 @@ def private_bytes(smaps: str) -> int:
     def each_mapping(label: str) -> list[int]:
         return [int(kib) for kib in re.findall(rf"^{label}: +(\d+) kB$", smaps, re.MULTILINE)]
 
-    return 1024 * sum(min(anonymous, clean + dirty) for anonymous, clean, dirty in zip(
-        *map(each_mapping, ("Anonymous", "Private_Clean", "Private_Dirty")), strict=True))
+    mappings = zip(each_mapping("Anonymous"), each_mapping("Private_Clean"),
+                   each_mapping("Private_Dirty"), strict=True)
+    return 1024 * sum(min(anonymous, clean + dirty) for anonymous, clean, dirty in mappings)
 
 
 def seconds_of_ended_children() -> float:

@@ -23,6 +23,7 @@ bool measure_resident(const struct request *request)
   peer_start_thread(request->keep_memory);
   /* The plan spares talloc a pool, and malloc its list of chunks. */
   peer_context context = peer_create(((struct plan){.live_bytes = SIZE_MAX, .frees_singly = true}));
+  // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the chunks are held until the process ends
   for (size_t i = 0; i < request->input_size / sizeof *sizes; i++) {
 #ifdef PEER_FREES
     char *const chunk = peer_take(context, sizes[i]);
@@ -30,7 +31,7 @@ bool measure_resident(const struct request *request)
     char *const chunk = peer_alloc(context, sizes[i]);
 #endif
     touch(chunk); /* no chunk is larger than a page, so its ends reach all its pages */
-    touch(chunk + sizes[i] - 1); // NOLINT(clang-analyzer-unix.Malloc): held until the process ends
+    touch(chunk + sizes[i] - 1);
   }
   printf("%zu\n", resident_bytes() - before);
   return true;

@@ -38,7 +38,7 @@ TRACE_PEAKS = [replace(base, mode="peak", scale=PEAK_INTERVAL, figure="memory",
 
 # Faulting this much memory in is slow, so there are fewer rounds and more time to settle.
 MILLION = replace(synthetic("million", "a million allocations, reset", "reset", 1_000_000),
-                  milliseconds=80, baselines=(POSTGRESQL, APR), most_rounds=3)
+                  milliseconds=80, baselines=(POSTGRESQL, APR), most_rounds=5)
 SYNTHETIC = [
     synthetic("row", "16 allocations, reset", "reset", 16),
     synthetic("query", "create, 2,000 allocations, delete", "create", 2000),
@@ -52,7 +52,7 @@ SYNTHETIC = [
 ]
 TIMES = [*TRACE_TIMES, *SYNTHETIC]
 
-# The last three are other views of a timed workload, under which each is filed.
+# COUNTS, KEPT and TENFOLD are other views of a timed workload, under which each is filed.
 COUNTS = {base: replace(base, mode="trace-count" if base in TRACE_TIMES else "count",
                         figure="instructions", peers=(*OURS, POSTGRESQL), most_rounds=1)
           for base in TIMES if base != MILLION}

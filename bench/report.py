@@ -116,9 +116,9 @@ def headline(results: m.Results) -> str:
     instructions = traces_mean(results, m.COUNTS.values(), PLAIN)
     peak = traces_mean(results, m.TRACE_PEAKS, PLAIN)
     resident = m.against(results, m.RESIDENT, PLAIN).median
-    return (f"With default settings and every check on, traces of four\n"
-            f"  real workloads take {time:.2f} of the time of {POSTGRESQL}'s own allocator "
-            f"(geometric mean; worst {worst:.2f})\n"
-            f"  and {instructions:.2f} of its instructions. They hold {peak:.2f} of its peak "
-            f"bytes, and their small allocations keep\n"
-            f"  {resident:.2f} of its resident memory, tables included.")
+    kept = traces_mean(results, m.KEPT.values(), PLAIN)
+    return (f"With default settings and every check on, traces of four real workloads take "
+            f"{time:.2f} of the time of {POSTGRESQL}'s own allocator (geometric mean; worst "
+            f"{worst:.2f}), or {kept:.2f} if neither returns memory to the kernel, and "
+            f"{instructions:.2f} of its instructions. They hold {peak:.2f} of its peak bytes, and "
+            f"their small allocations keep {resident:.2f} of its resident memory, tables included.")

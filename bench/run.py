@@ -13,7 +13,7 @@ import measurements as m
 import peers
 import report
 import session
-from session import FOLDER, PAGE, README
+from session import FOLDER, PAGE
 
 MINUTES = 4
 CHART = FOLDER / "performance.svg"
@@ -72,8 +72,7 @@ def main() -> None:
     options = parse_arguments(sys.argv[1:])
     plan = make_plan(options)
     if options.publish:  # a missing marker should not cost a whole run
-        session.split_at_block(PAGE, "allocators")
-        session.split_at_block(README, "allocators")
+        session.check_markers("allocators")
     needed = [peer for peer in peers.EVERYONE if any(peer in each for each in plan.values())]
     FOLDER.mkdir(parents=True, exist_ok=True)
     peers.build(needed)
@@ -89,8 +88,7 @@ def main() -> None:
         chart.draw(results, CHART)
         print(f"The chart is {CHART}.")
     if options.publish:
-        session.publish(PAGE, "allocators", f"\n\n{text}\n")
-        session.publish(README, "allocators", report.headline(results))
+        session.publish("allocators", text, report.headline(results))
         shutil.copyfile(CHART, PAGE.with_suffix(".svg"))
 
 

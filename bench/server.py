@@ -16,7 +16,7 @@ from typing import Iterator
 import session
 from cluster import ACCOUNTS, Cluster, scratch_cluster
 from figures import ratio, table
-from session import FOLDER, PAGE, README, Failure
+from session import FOLDER, Failure
 
 MINUTES = 2.25
 SERVERS = STOCK, MEMCTX = "stock", "memctx"
@@ -157,9 +157,9 @@ def headline(results: Results) -> str:
         medians = [ratio(each[MEMCTX], each[STOCK]).median for each in rows.values()]
         return f"{min(medians):.2f} to {max(medians):.2f}"
 
-    return (f"On memctx it takes {span(results.seconds)} of the stock\n"
-            f"  server's processor time and {span(results.instructions)} of its instructions, "
-            f"and a backend keeps {span(results.private_bytes)} of its\n  private memory.")
+    return (f"On memctx it takes {span(results.seconds)} of the stock server's processor time and "
+            f"{span(results.instructions)} of its instructions, and a backend keeps "
+            f"{span(results.private_bytes)} of its private memory.")
 
 
 def parse_arguments(arguments: list[str]) -> argparse.Namespace:
@@ -175,8 +175,7 @@ def parse_arguments(arguments: list[str]) -> argparse.Namespace:
 def main() -> None:
     options = parse_arguments(sys.argv[1:])
     if options.publish:  # a missing marker should not cost a whole run
-        session.split_at_block(PAGE, "server")
-        session.split_at_block(README, "server")
+        session.check_markers("server")
     FOLDER.mkdir(parents=True, exist_ok=True)
     paths = session.build_postgresql()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped
@@ -191,8 +190,7 @@ def main() -> None:
     print(text)
     (FOLDER / "server.md").write_text(text)
     if options.publish:
-        session.publish(PAGE, "server", f"\n\n{text}\n")
-        session.publish(README, "server", headline(results))
+        session.publish("server", text, headline(results))
 
 
 if __name__ == "__main__":

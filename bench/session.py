@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+import textwrap
 import time
 from pathlib import Path
 from typing import Callable, Collection, Iterator, NoReturn
@@ -107,9 +108,12 @@ def describe_run(options: argparse.Namespace, round_count: int, versions: list[s
     software = ["Linux " + ".".join(os.uname().release.split(".")[:2]),
                 output_of("cc", "--version").splitlines()[0],
                 os.confstr("CS_GNU_LIBC_VERSION") or "unknown libc", *versions]
+    load = os.getloadavg()[0]
+    busy = load > (os.cpu_count() or 1)
+    warning = ": the machine was busy, so the times are rough" if busy else ""
     return (f"From `{options.command}`: {round_count} round{'s' * (round_count != 1)} on "
-            f"{os.cpu_count()} processors of an {model}{family}.\n"
-            f"The load average was {options.load:.1f} before and {os.getloadavg()[0]:.1f} after.\n"
+            f"{os.cpu_count()} processors, {model}{family}.\n"
+            f"The load average was {options.load:.1f} before and {load:.1f} after{warning}.\n"
             f"{', '.join(software)}.\n")
 
 
@@ -124,9 +128,21 @@ def split_at_block(page: Path, name: str) -> tuple[str, str]:
     return before + opening, closing + after
 
 
-def publish(page: Path, name: str, text: str) -> None:
+def replace_block(page: Path, name: str, text: str) -> None:
     before, after = split_at_block(page, name)
     page.write_text(before + text + after)
+
+
+def check_markers(name: str) -> None:
+    for page in (PAGE, README):
+        split_at_block(page, name)
+
+
+def publish(name: str, tables: str, headline: str) -> None:
+    """The headline is part of an item in a list."""
+    replace_block(PAGE, name, f"\n\n{tables}\n")
+    replace_block(README, name, "\n" + textwrap.fill(headline, 80, initial_indent="  ",
+                                                     subsequent_indent="  "))
 
 
 def run_main(main: Callable[[], None]) -> NoReturn:

@@ -52,7 +52,7 @@ class ReportTest(unittest.TestCase):
                          ["", "0.50", "1.00", "1.00"])
         self.assertEqual(table_of(text, "With no memory returned: time ag")["trace analytics"][:3],
                          ["2.0", "0.50", "3.00"])
-        self.assertRegex(report.headline(results), r"take 1\.00 of .* worst 8\.00")
+        self.assertRegex(report.headline(results), r"take 1\.00 of .* worst 8\.00\), or 0\.78 ")
 
     def test_losses_and_gaps_are_shown(self):
         results = winning_run()
@@ -155,7 +155,7 @@ class FileTest(unittest.TestCase):
         page = self.folder / "page.md"
         text = "a<!-- measured: x -->{}<!-- end: x -->b<!-- measured: y -->old<!-- end: y -->c"
         page.write_text(text.format("old"))
-        session.publish(page, "x", r"new \1")
+        session.replace_block(page, "x", r"new \1")
         self.assertEqual(page.read_text(), text.format(r"new \1"))
 
     def test_a_page_with_bad_markers_is_left_alone(self):
@@ -164,7 +164,7 @@ class FileTest(unittest.TestCase):
                      "<!-- measured: x -->prose<!-- measured: x --><!-- end: x -->"):
             page.write_text(text)
             with self.assertRaisesRegex(session.Failure, "needs one"):
-                session.publish(page, "x", "new")
+                session.replace_block(page, "x", "new")
             self.assertEqual(page.read_text(), text)
 
     def test_an_empty_count_is_an_error(self):
