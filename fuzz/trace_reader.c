@@ -3,7 +3,7 @@
 
 #include "fuzz/harness.h"
 #include "fuzz/mismatch.h"
-#include "fuzz/session/system.h"
+#include "fuzz/session/kernel.h"
 #include "tools/trace/player.h"
 
 /* A few bytes of gzip can hold millions of lines. */

@@ -145,6 +145,8 @@ __attribute__((no_sanitize("address"))) void audit_secrets(void)
   for (; model.secret_count > 0; model.secret_count--) {
     const struct span secret = model.secrets[model.secret_count - 1];
     const volatile unsigned char *const bytes = secret.address;
+    if (!session.is_in_buffer && !kernel_can_use(secret.address, secret.size))
+      continue;
     session.has_touched_free_pages = true;
     for (size_t i = LINK_BYTES; i < secret.size; i++) {
       REQUIRE(bytes[i] == 0 || (model.is_checking && bytes[i] == WIPE_BYTE),

@@ -125,11 +125,10 @@ static void settle_success(const struct pending *pending, const struct result *r
   const bool was_refused = kernel.refusals > pending->kernel_before.refusals;
 
   if (returns_chunk(call->code) && session.face->heap != NULL) {
-    struct heap_view heap = session.first_view;
-    if (!session.is_in_buffer)
-      session.face->heap->view(&heap);
-    const uintptr_t offset = (uintptr_t)result->pointer - (uintptr_t)heap.arena;
-    REQUIRE(offset <= heap.committed && model_request(call) <= heap.committed - offset,
+    const struct heap_view *const heap = &session.first_view;
+    const uintptr_t offset = (uintptr_t)result->pointer - (uintptr_t)heap->arena;
+    REQUIRE(offset <= heap->max_bytes && model_request(call) <= heap->max_bytes - offset &&
+                (session.is_in_buffer || kernel_can_use(result->pointer, model_request(call))),
             "a chunk of %zu bytes at %p lies outside the arena", model_request(call),
             result->pointer);
   }

@@ -4,6 +4,7 @@
 
 #include "fuzz/mismatch.h"
 #include "fuzz/model/model.h"
+#include "fuzz/session/kernel.h"
 #include "fuzz/session/session.h"
 #include "fuzz/session/system.h"
 
@@ -23,7 +24,7 @@ struct session {
   bool has_touched_free_pages; /* which makes them resident behind the library's back */
   bool is_over;                /* The model no longer follows the heap, which is only torn down. */
   bool is_exiting;             /* The callbacks were abandoned, and the rest of each is skipped. */
-  struct heap_view first_view; /* A heap in a buffer keeps its bounds. */
+  struct heap_view first_view; /* for the arena and its bound */
   size_t reserve;
   unsigned long refusals_at_start;
   unsigned long first_heap_calls; /* the kernel calls that making the first heap took */

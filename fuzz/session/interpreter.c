@@ -36,6 +36,7 @@ static void fail_kernel(const struct op *op)
     return;
   kernel.fail_from = kernel.calls + 1 + op->a % 4;
   kernel.fail_count = op->b % 4 == 0 ? op->b : op->b % 4U;
+  kernel.manner = (enum manner)(op->form % MANNER_COUNT);
   print_line("%lu kernel calls fail, from call %lu", kernel.fail_count, kernel.fail_from);
 }
 

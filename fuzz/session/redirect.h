@@ -1,4 +1,4 @@
-/* Passed with -include when the library is compiled for fuzzing. See system.h. */
+/* Passed with -include when the library is compiled for fuzzing. See kernel.h and system.h. */
 #ifndef FUZZ_SESSION_REDIRECT_H
 #define FUZZ_SESSION_REDIRECT_H
 
@@ -8,6 +8,7 @@
 #define madvise fuzz_madvise
 #define munmap fuzz_munmap
 #define getrlimit fuzz_getrlimit
+#define time(result) fuzz_time(result)
 #define abort fuzz_abort
 #define exit fuzz_exit
 

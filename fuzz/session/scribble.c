@@ -74,7 +74,8 @@ void scribble(const struct op *op)
   const uint64_t word = pick_word(op, &heap);
   const size_t length = op->b < 0xc0 ? WORD : 1 + op->x % LONGEST;
   const size_t offset = start - (uintptr_t)heap.arena;
-  if (offset > heap.committed || length > heap.committed - offset)
+  if (offset > heap.committed || length > heap.committed - offset ||
+      !(session.is_in_buffer || kernel_can_use((void *)start, length)))
     return;
 
   print_line("scribble %zu bytes at arena + %zu", length, offset);

@@ -15,7 +15,10 @@ static void run_body(void *range)
 
 static void run_once(struct range range, unsigned long failing_call, long work)
 {
-  kernel = (struct kernel){.fail_from = failing_call, .fail_count = failing_call != 0};
+  kernel = (struct kernel){
+      .fail_from = failing_call,
+      .fail_count = failing_call != 0,
+      .manner = (enum manner)((op_at(&session.program, 0).x + failing_call) % MANNER_COUNT)};
   session.work = work;
   forget_labels();
   if (run_until_fatal(run_body, &range) != NOT_ENDED)
@@ -23,7 +26,7 @@ static void run_once(struct range range, unsigned long failing_call, long work)
   close_heap();
   if (session.faces[0]->heap != NULL)
     session.faces[0]->heap->drop_spares();
-  REQUIRE(kernel.mappings == 0, "%ld mappings outlive their heap", kernel.mappings);
+  kernel_require_nothing_left();
 }
 
 void session_run(const struct rules *rules, const struct face *const faces[2], const uint8_t *data,

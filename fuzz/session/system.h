@@ -1,7 +1,4 @@
-/*
- * The library's view of the system. The build renames its calls of the kernel, and of abort and
- * exit (fuzz/session/redirect.h), so that they can be counted and made to fail.
- */
+/* Stands in for abort, exit and stderr, as kernel.h does for the kernel. */
 #ifndef FUZZ_SESSION_SYSTEM_H
 #define FUZZ_SESSION_SYSTEM_H
 
@@ -9,22 +6,10 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-struct kernel {
-  unsigned long calls, refusals, discards;
-  unsigned long fail_from, fail_count; /* which calls fail, counted from 1 */
-  size_t address_limit;                /* RLIMIT_AS, or 0 for none */
-  size_t mapped, committed;            /* bytes */
-  long mappings;
-};
-extern struct kernel kernel;
-
 enum ending { NOT_ENDED, ABORTED, EXITED };
 
 /* Runs `body`, and says whether the library ended the process in it. */
 enum ending run_until_fatal(void (*body)(void *), void *argument);
-
-/* The bytes of the whole kernel pages in this range that have memory behind them. */
-size_t resident_bytes(void *start, size_t size);
 
 /* Between these two, what the library prints to stderr joins the captured text. */
 void capture_begin(void);
