@@ -5,7 +5,11 @@ gcc and clang replace the argument @FILE with the words of FILE: here a folder, 
 """
 
 def exceptions_include():
-    """A value for `includes` in the root package, with //bazel:exceptions.flags as a header."""
+    """Names //bazel:exceptions.flags, which the rule must also list as a header.
+
+    Returns:
+      a value for `includes` in the root package; empty in the sibling repository layout.
+    """
     root = Label("//:BUILD.bazel").workspace_root.split("/")
     if root == [""]:
         return ["@bazel/exceptions.flags"]

@@ -34,8 +34,8 @@ struct mcx_index *mcx_index_build(mcx_callback *newest, size_t count)
   size_t size = 4;
   while (size < 2 * count)
     size *= 2;
-  struct mcx_index *index = calloc(size + 1, sizeof(struct entry));
-  _Static_assert(sizeof *index <= sizeof(struct entry), "the head takes one entry");
+  struct mcx_index *index = calloc(size + 1, sizeof *index);
+  _Static_assert(sizeof *index == sizeof(struct entry), "the head is as large as an entry");
   if (index == NULL)
     return NULL;
   index->mask = size - 1;

@@ -153,6 +153,25 @@ TEST(critical_section_binds_its_own_fiber_only)
   assert_int_equal(CritSectionCount, 0);
 }
 
+static void suspend_and_look(void *unused)
+{
+  (void)unused;
+  MemoryContextSwitchTo(ErrorContext);
+  START_CRIT_SECTION();
+  MemoryContextSuspend(&a.state);
+  assert_int_equal(CritSectionCount + mcx_callback_depth(MemoryContextHeap()), 0);
+  step(MemoryContextGetName(CurrentMemoryContext));
+  MemoryContextResume(&a.state);
+  END_CRIT_SECTION();
+}
+
+TEST(next_stack_starts_afresh)
+{
+  on_reset(subject, suspend_and_look, NULL);
+  MemoryContextDelete(subject);
+  assert_steps("TopMemoryContext");
+}
+
 static void ignore_error(const MemoryContextError *error)
 {
   (void)error;
@@ -341,6 +360,7 @@ int main(void)
       WITH_HEAP(error_survives_a_yield_in_ereport_and_in_finally),
       WITH_HEAP(long_text_is_cut_if_its_memory_goes_meanwhile),
       WITH_HEAP(critical_section_binds_its_own_fiber_only),
+      WITH_HEAP(next_stack_starts_afresh),
       WITHOUT_HEAP(error_handler_goes_with_its_fiber),
       WITH_HEAP(fiber_whose_context_is_gone_resumes_at_the_top),
       WITH_HEAP(fibers_leave_their_callbacks_in_any_order),
