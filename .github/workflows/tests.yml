@@ -20,4 +20,7 @@ jobs:
         with:
           fetch-depth: 0  # The release step reads the released commit.
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - uses: mamba-org/setup-micromamba@v2  # for the tools that Debian lacks
+        with:
+          init-shell: none
       - run: bash .ci/run --no-proofs
