@@ -104,7 +104,7 @@ SCENARIO(read_after_free)
 {
   volatile char *const chunk = palloc0(64);
   pfree((void *)chunk);
-  return psprintf("read %#x", chunk[32]);
+  return psprintf("read 0x%x", chunk[32]);
 }
 
 SCENARIO(alloc_in_critical_section)
