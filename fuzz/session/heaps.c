@@ -78,7 +78,7 @@ void open_heap(const struct op *op)
   session.face = face;
   session.is_in_buffer = plan.buffer != NULL;
   session.is_over = session.is_exiting = session.has_touched_free_pages = false;
-  session.reserve = 512 * KIB; /* the least that it adapts to */
+  session.reserve = 256 * KIB; /* the least that it adapts to */
   session.refusals_at_start = kernel.refusals;
   REQUIRE(!session.is_in_buffer || kernel.calls == before.calls, "a buffer needed the kernel");
 

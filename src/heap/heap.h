@@ -96,13 +96,13 @@ struct mcx_reserve {
   uint32_t lowest, lowest_before;    /* idle, in this stretch of `patience` calls and the last */
   uint32_t calls, patience;          /* of mcx_keep_to_reserve() */
   uint32_t away;                     /* returned, and not yet faulted back in */
+  uint32_t held_seen;                /* by all contexts, at the last return */
   uint64_t returned;                 /* ever */
   uint64_t fresh_seen, fresh_zeroed; /* mcx_fresh_pages() at the last return, and large zeroing */
   int64_t second;                    /* of the last return */
-  struct mcx_refills {
-    uint64_t total;          /* faulted back in lately */
-    uint32_t depth, deepest; /* of those, how many are still held, and the most that were */
-  } refills;
+  uint32_t last_use, loop_use; /* the least in use since the last return, and in earlier rounds */
+  uint32_t endings;            /* of loops, lately */
+  uint8_t refills[32];         /* lately, by the log of their size */
   bool is_fixed, has_shrunk;
 };
 

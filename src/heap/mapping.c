@@ -103,8 +103,7 @@ static void release(mcx_heap *heap)
   const struct mcx_mapping mapping = heap->mapping;
   char *const start = first_guard(heap);
   char *const end = mapping.mode == MCX_DISTANT ? mapping.usable_end : mapping.reserved_end;
-  if (!mcx_os_release(start, (size_t)(end - start))) /* at the limit on mappings */
-    mcx_os_decommit(start, (size_t)(end - start));
+  mcx_release_whole(start, (size_t)(end - start));
 }
 
 /* Takes the spare heap in one place, if there is one, and leaves `mark` there. */
@@ -212,7 +211,7 @@ static mcx_heap *map_at(void *place, struct mcx_bounds room, struct mcx_bounds b
   char *const arena = start + guard + home + guard;
   const size_t first = (size_t)mcx_round_up(MCX_PAGE_BYTES, guard);
   if (!mcx_os_commit(heap, (size_t)home) || !mcx_os_commit(arena, first)) {
-    (void)mcx_os_release(start, (size_t)size);
+    mcx_release_whole(start, (size_t)size);
     return NULL;
   }
   heap->kernel_page = guard;

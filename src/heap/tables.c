@@ -90,6 +90,12 @@ void mcx_discard_within(const mcx_heap *heap, char *from, char *to)
     (void)mcx_os_discard(from, (size_t)(to - from));
 }
 
+void mcx_release_whole(char *start, size_t size)
+{
+  if (!mcx_os_release(start, size))
+    mcx_os_decommit(start, size);
+}
+
 /* Tables that all began a kernel page would crowd their busiest entries into the same cache sets. */
 static size_t stagger(int id)
 {
@@ -109,10 +115,12 @@ static void copy_all_but_zeroes(char *to, const char *from, size_t size)
 static void leave(const mcx_heap *heap, int id)
 {
   const struct mcx_table *const table = &heap->tables[id];
-  if (!table->is_home)
-    mcx_tool_remove_roots(table->start, table->size);
-  if (table->is_home || !mcx_os_release(table->start - stagger(id), table->size + stagger(id)))
+  if (table->is_home) {
     mcx_discard_within(heap, table->start, table->start + table->size);
+    return;
+  }
+  mcx_tool_remove_roots(table->start, table->size);
+  mcx_release_whole(table->start - stagger(id), table->size + stagger(id));
 }
 
 static bool resize_table(mcx_heap *heap, int id, size_t needed)

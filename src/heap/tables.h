@@ -43,6 +43,9 @@ static inline char *mcx_kernel_page_of(const mcx_heap *heap, char *address)
 /* Discards the whole kernel pages in a range. On failure they only stay resident. */
 void mcx_discard_within(const mcx_heap *heap, char *from, char *to);
 
+/* Unmaps a mapping. At the limit on mappings that can fail, and then only its addresses are lost. */
+void mcx_release_whole(char *start, size_t size);
+
 #pragma GCC visibility pop
 
 #endif
