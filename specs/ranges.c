@@ -12,7 +12,7 @@
       pages_in[i] = fill_of[i] = fence_of[i] = tagged_block[i] = tagged_owner[i] = 0;
       mark_at[i] = holder_of[i] = handle_of[i] = kind_of[i] = inline_limit_of[i] = 0;
       chunk_limit_of[i] = keeper_of[i] = current_of[i] = above_of[i] = total_of[i] = 0;
-      limit_of[i] = is_metered[i] = pending_after[i] = 0;
+      limit_of[i] = is_metered[i] = pending_after[i] = head_of[i] = is_listed[i] = 0;
     }
   }
 

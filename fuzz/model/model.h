@@ -13,7 +13,7 @@ enum {
   MAX_CHUNKS = 600,
   MAX_CALLBACK_DEPTH = 16,
   CALLBACK_SLACK = 1000,
-  SIZE_CLASSES = 11,
+  SIZE_CLASSES = 32,
   REMEMBERED = 16
 };
 #define MAX_ALLOC ((size_t)0x3fffffff)

@@ -30,10 +30,16 @@ static size_t chunk_limit(const struct context *context)
   return limit;
 }
 
+/* Steps of 16 up to 128, then four to each doubling. */
+static size_t class_bytes(size_t size_class)
+{
+  return size_class < 8 ? 16 * (size_class + 1) : (size_class % 4 + 5) << (size_class / 4 + 3);
+}
+
 static size_t class_of(size_t size)
 {
   size_t size_class = 0;
-  while ((size_t)8 << size_class < size)
+  while (class_bytes(size_class) < size)
     size_class++;
   return size_class;
 }
@@ -89,7 +95,7 @@ static void check_new_block(const struct chunk *chunk, size_t added, bool was_sq
 static void check_last_freed_first(const struct chunk *chunk)
 {
   unsigned char **const freed = chunk->owner->policy.freed[class_of(chunk->size)];
-  REQUIRE(chunk->space == (size_t)8 << class_of(chunk->size), "p%u is in a class of %zu bytes",
+  REQUIRE(chunk->space == class_bytes(class_of(chunk->size)), "p%u is in a class of %zu bytes",
           chunk->number, chunk->space);
   REQUIRE(freed[0] == NULL || freed[0] == chunk->address, "p%u is not the chunk freed last",
           chunk->number);

@@ -21,23 +21,32 @@ struct mcx_heap_front {
   unsigned callback_depth;
 };
 
-/* Stands in for a heap that does not exist yet. Only the mcx_try_ calls accept it, and decline. */
+/* Stands in for a heap that does not exist yet. The calls in this file and mcx_delete() refuse it. */
 MCX_EXPORT extern struct mcx_heap_front mcx_no_heap;
 #define MCX_NO_HEAP ((mcx_heap *)(void *)&mcx_no_heap)
 
-/* The uses of a context's two `client` fields. */
-enum { MCX_CLIENT_CALLBACKS, MCX_CLIENT_FLAGS };
+/* The flags of a context that the inline paths read. */
+enum {
+  MCX_FLAG_SECRET = 1 << 1,
+  MCX_FLAG_IDENT = 1 << 3, /* it has one, which a reset may clear */
+  MCX_FLAG_GATED = 1 << 6, /* each free, resize, reset and delete must be seen */
+  MCX_FLAGS_WATCHED = MCX_FLAG_SECRET | MCX_FLAG_GATED
+};
 
-/* The one flag that the inline paths read: the context has an ident, which a reset may clear. */
-enum { MCX_FLAG_IDENT = 1 << 3 };
+/* Gives the result of a request that was refused, or does not return. */
+typedef void *(*mcx_refusal_handler)(mcx_context context, size_t size, int flags,
+                                     const char *function);
 
+/* The one out-of-line route of each operation, for both APIs. `function` is named in errors. */
 #define mcx_alloc_slow MCX_WITH_OPTIONS(mcx_alloc_slow)
 #define mcx_free_slow MCX_WITH_OPTIONS(mcx_free_slow)
 #define mcx_reset_slow MCX_WITH_OPTIONS(mcx_reset_slow)
-
-MCX_EXPORT void *mcx_alloc_slow(mcx_heap *heap, mcx_context context, size_t size);
+MCX_EXPORT void *mcx_alloc_slow(mcx_heap *heap, mcx_context context, size_t size, int flags,
+                                const char *function, mcx_refusal_handler on_refusal);
 MCX_EXPORT mcx_status mcx_free_slow(mcx_heap *heap, void *chunk);
 MCX_EXPORT mcx_status mcx_reset_slow(mcx_heap *heap, mcx_context context);
+MCX_EXPORT mcx_context mcx_new_allocset(mcx_heap *heap, mcx_context parent, const char *name,
+                                        size_t min_size, size_t init_block, size_t max_block);
 
 MCX_CORE_INLINE struct mcx_heap_front *mcx_front(mcx_heap *heap)
 {
@@ -53,24 +62,18 @@ MCX_CORE_INLINE int64_t mcx_handle_bits(mcx_context context)
 MCX_CORE_INLINE int64_t mcx_unit_at(const struct mcx_core *core, const void *pointer)
 {
   const uint64_t offset = (uintptr_t)pointer - (uintptr_t)core->arena;
-  return (int64_t)(offset >> 3 | offset << 61);
+  return (int64_t)(offset >> 4 | offset << 60);
 }
 
-/* Whether the handle is live and below `bound`. NULL passes as slot 0, which is not live. */
-MCX_CORE_INLINE bool mcx_slot_below(const struct mcx_core *core, mcx_context context, int64_t bound,
-                                    int32_t *slot)
+/* Whether a gate lets the handle through. NULL passes as slot 0, which is not live. */
+MCX_CORE_INLINE bool mcx_passes(const struct mcx_core *core, int64_t gate, mcx_context context,
+                                int64_t *slot)
 {
-  const int64_t index = mcx_core_slot_in(mcx_handle_bits(context));
-  *slot = (int32_t)index;
-  return mcx_core_slot_has(core, bound, index, mcx_handle_bits(context));
-}
-
-/* Whether a context has no child, no callback and none of `flags`, in one test. */
-MCX_CORE_INLINE bool mcx_is_quiet_leaf(const struct mcx_core *core, int32_t slot, uint32_t flags)
-{
-  const struct mcx_core_context *const node = &core->contexts[slot];
-  return MCX_USUALLY(((uint32_t)node->first_child | node->client[MCX_CLIENT_CALLBACKS] |
-                      (node->client[MCX_CLIENT_FLAGS] & flags)) == 0);
+  const uint64_t offset = mcx_core_offset_in(mcx_handle_bits(context));
+  if (!mcx_core_passes(core, gate, offset, mcx_handle_bits(context)))
+    return false;
+  *slot = mcx_core_slot_at(offset);
+  return true;
 }
 
 /*
@@ -88,48 +91,45 @@ MCX_CORE_INLINE bool mcx_is_quiet_leaf(const struct mcx_core *core, int32_t slot
 
 MCX_FAST_PATH bool mcx_try_live(mcx_heap *heap, mcx_context context)
 {
-  const struct mcx_core *const core = &mcx_front(heap)->core;
-  int32_t slot = 0;
-  return mcx_slot_below(core, context, core->slot_count, &slot) && context != NULL;
+  return mcx_core_find(&mcx_front(heap)->core, mcx_handle_bits(context)) != 0;
 }
 
 MCX_CORE_INLINE void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t size)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
-  /* Not through mcx_slot_below: narrowing the slot costs gcc a register here. */
-  const int64_t slot = mcx_core_slot_in(mcx_handle_bits(context));
-  if (!mcx_core_slot_has(core, core->gate.alloc_slots, slot, mcx_handle_bits(context)))
-    return NULL;
-  const int64_t unit = mcx_core_try_alloc(core, slot, size);
+  /* Read first: where loads may not pass stores, it would wait for the mark's address. */
+  mcx_core_word *const arena = core->arena;
+  const int64_t unit = mcx_core_try_alloc(core, mcx_handle_bits(context), size);
   if (MCX_RARELY(unit == 0))
     return NULL;
 #if defined(__GNUC__) && !defined(__clang__)
   /* GCC would otherwise make the caller test it again. */
-  MCX_CORE_ASSUME((uintptr_t)(core->arena + unit) != 0);
+  MCX_CORE_ASSUME((uintptr_t)(arena + 2 * unit) != 0);
 #endif
   /* In a named variable, gcc's -Wextra would call it clobbered in callers that use setjmp. */
-  return core->arena + unit;
+  return arena + 2 * unit;
 }
 
 MCX_FAST_PATH bool mcx_try_free(mcx_heap *heap, void *chunk)
 {
   struct mcx_core *const core = &mcx_front(heap)->core;
-  const int64_t unit = mcx_unit_at(core, chunk);
-  return mcx_core_try_free(core, unit) || mcx_core_try_spend(core, unit);
+  return mcx_core_try_free(core, mcx_unit_at(core, chunk), MCX_FLAGS_WATCHED);
 }
 
 MCX_FAST_PATH bool mcx_try_reset(mcx_heap *heap, mcx_context context)
 {
   const struct mcx_core *const core = &mcx_front(heap)->core;
-  int32_t slot = 0;
-  return mcx_slot_below(core, context, core->gate.reset_slots, &slot) &&
-         mcx_is_quiet_leaf(core, slot, MCX_FLAG_IDENT) && mcx_core_is_pristine(core, slot);
+  int64_t slot = 0;
+  return mcx_passes(core, core->gate.reset_offset, context, &slot) &&
+         mcx_core_is_quiet(core, slot, MCX_FLAG_IDENT | MCX_FLAG_GATED) &&
+         mcx_core_is_pristine(core, slot);
 }
 
 MCX_FAST_PATH void *mcx_alloc_fast(mcx_heap *heap, mcx_context context, size_t size)
 {
   void *const chunk = mcx_try_alloc(heap, context, size);
-  return MCX_USUALLY(chunk != NULL) ? chunk : mcx_alloc_slow(heap, context, size);
+  return MCX_USUALLY(chunk != NULL) ? chunk
+                                    : mcx_alloc_slow(heap, context, size, 0, "mcx_alloc", NULL);
 }
 
 static inline void *mcx_alloc(mcx_heap *heap, mcx_context context, size_t size)

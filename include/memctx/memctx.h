@@ -211,9 +211,15 @@ MCX_EXPORT void mcx_watch_current(mcx_heap *heap, const mcx_context *current);
 
 /*
  * For secrets: zeroes the context's memory whenever it is freed, moved, reset or deleted. New
- * children inherit the setting. While any context has it, the heap's frees are not inline. O(1).
+ * children inherit the setting. Its frees are not inline. O(1).
  */
 MCX_EXPORT mcx_status mcx_set_zero_on_free(mcx_heap *heap, mcx_context context, bool zero);
+
+/*
+ * Makes an AllocSet round later requests up to a power of two, as PostgreSQL does, in place of its
+ * finer classes. Its allocations are then not inline. Other kinds are MCX_UNSUPPORTED. O(1).
+ */
+MCX_EXPORT mcx_status mcx_set_power_of_two(mcx_heap *heap, mcx_context context, bool rounds);
 
 /* ---- Chunks ---- */
 
@@ -226,7 +232,7 @@ MCX_EXPORT mcx_status mcx_set_zero_on_free(mcx_heap *heap, mcx_context context, 
 #define MCX_ALLOC_ZERO 0x04
 
 /*
- * A chunk over 8 bytes is 16-aligned, and size 0 is legal. These return NULL for MCX_BAD_SIZE,
+ * Every chunk is 16-aligned, and size 0 is legal. These return NULL for MCX_BAD_SIZE,
  * MCX_UNSUPPORTED (not the Slab's size), MCX_CRITICAL, MCX_OVER_LIMIT, MCX_NO_MEMORY or
  * MCX_CORRUPT. O(1), or O(pages) of a new block, plus any zeroing.
  */

@@ -40,7 +40,6 @@ extern "C" {
 #define MCXT_ALLOC_ZERO MCX_ALLOC_ZERO
 
 /* What the inline functions are made of. `function` names the user's call. Not for direct use. */
-MCX_EXPORT void *mcx_pg_alloc_plain(MemoryContext context, Size size, const char *function);
 MCX_EXPORT void *mcx_pg_alloc_slow(MemoryContext context, Size size, int flags,
                                    const char *function);
 MCX_EXPORT void *mcx_pg_alloc_aligned(MemoryContext context, Size size, Size alignment, int flags,
@@ -56,8 +55,7 @@ MCX_FAST_PATH MCX_MUST_USE MCX_SIZED_BY(2) void *mcx_pg_alloc(MemoryContext cont
   void *chunk = mcx_try_alloc(mcx_pg_thread.heap, context, size);
   if (MCX_USUALLY(chunk != NULL))
     return (flags & MCXT_ALLOC_ZERO) != 0 ? memset(chunk, 0, size) : chunk;
-  return flags == 0 ? mcx_pg_alloc_plain(context, size, function)
-                    : mcx_pg_alloc_slow(context, size, flags, function);
+  return mcx_pg_alloc_slow(context, size, flags, function);
 }
 
 /* The size comes first, so that it is evaluated before the current context is read. */
@@ -95,8 +93,8 @@ static inline MCX_MUST_USE Size mul_size(Size left, Size right)
 #define MCX_PG_CHUNK_OR_NULL(...) MCX_MUST_USE MCX_SIZED_BY(__VA_ARGS__)
 
 /*
- * Each palloc form is its counterpart in the current context. Size 0 is legal, and a chunk over 8
- * bytes is 16-aligned. A size over the limit, or not the Slab's, is an ERROR under any flags.
+ * Each palloc form is its counterpart in the current context. Size 0 is legal, and every chunk
+ * is 16-aligned. A size over the limit, or not the Slab's, is an ERROR under any flags.
  * O(1), or O(pages) of a new block, plus any zeroing.
  */
 static inline MCX_PG_CHUNK(2) void *MemoryContextAlloc(MemoryContext context, Size size)

@@ -1,4 +1,4 @@
-/* Arithmetic for aligned chunks. `origin` is the arena's address in 16-byte pairs. */
+/* Arithmetic for aligned chunks. `origin` is the arena's address in units. */
 #ifndef MEMCTX_SRC_CORE_ALIGNMENT_H
 #define MEMCTX_SRC_CORE_ALIGNMENT_H
 
@@ -20,14 +20,14 @@ MCX_CORE_INLINE int64_t mcx_round_up(int64_t value, int64_t step)
 }
 
 /* The first unit from `unit` on that has the alignment. */
-/*@ requires 0 <= unit <= SPAN + MCX_MAX_ALIGNMENT && Even(unit) && Alignment(alignment);
+/*@ requires 0 <= unit <= SPAN + MCX_MAX_ALIGNMENT && Alignment(alignment);
     assigns \nothing;
-    ensures unit <= \result && 8 * (\result - unit) <= alignment - 16;
-    ensures Even(\result) && AlignedTo(\result, origin, alignment);
+    ensures unit <= \result && 16 * (\result - unit) <= alignment - 16;
+    ensures AlignedTo(\result, origin, alignment);
 */
 MCX_CORE_INLINE int64_t mcx_aligned_from(int64_t unit, uint32_t alignment, uint32_t origin)
 {
-  return 2 * (mcx_round_up(origin + unit / 2, alignment / 16) - origin);
+  return mcx_round_up(origin + unit, alignment / MCX_UNIT_BYTES) - origin;
 }
 
 /* What a mark remembers of an alignment, so that a resize can keep it. */
@@ -38,6 +38,20 @@ MCX_CORE_INLINE int64_t mcx_aligned_from(int64_t unit, uint32_t alignment, uint3
 MCX_CORE_INLINE int mcx_alignment_bits(uint32_t alignment)
 {
   return alignment > 16 ? (int)mcx_highest_bit(alignment) : 0;
+}
+
+/*@ requires WellFormed(h);
+    assigns \nothing;
+    ensures \result == (!Live(slot) ? MCX_CORE_NOT_CONTEXT : !Alignment(alignment) ?
+      MCX_CORE_BAD_ARGUMENT : kind_of[slot] == MCX_CORE_SLAB ? MCX_CORE_WRONG_KIND : MCX_CORE_OK);
+*/
+MCX_CORE_INLINE int mcx_check_aligned(const struct mcx_core *h, int32_t slot, uint64_t alignment)
+{
+  if (!mcx_core_is_live(h, slot))
+    return MCX_CORE_NOT_CONTEXT;
+  if (alignment < 16 || alignment > MCX_MAX_ALIGNMENT || alignment % 16 != 0)
+    return MCX_CORE_BAD_ARGUMENT;
+  return h->contexts[slot].kind == MCX_CORE_SLAB ? MCX_CORE_WRONG_KIND : MCX_CORE_OK;
 }
 
 #endif

@@ -19,10 +19,10 @@ MCX_CORE_INLINE void tag_page(struct mcx_core *h, int32_t page, int32_t block, i
   //@ assert Mirror(h);
 }
 
-void mcx_block_open(struct mcx_core *h, int32_t block, int64_t fence)
+void mcx_block_tag(struct mcx_core *h, int32_t block, int32_t end)
 {
   //@ assert 0 < block < block + pages_in[block] <= page_count;
-  const int32_t owner = h->runs[block].owner, end = mcx_pages_for(fence);
+  const int32_t owner = h->runs[block].owner;
   //@ assert owner == Owner(block);
   /*@ loop invariant block <= page <= end && Mirror(h);
       loop invariant \forall integer p; Index(p) ==>
@@ -33,15 +33,21 @@ void mcx_block_open(struct mcx_core *h, int32_t block, int64_t fence)
   */
   for (int32_t page = block; page < end; page++)
     tag_page(h, page, block, owner);
+  /*@ assert others: \forall integer b; Block(b) && b != block ==>
+        end <= b || fence_of[b] <= 64 * block; */
+  //@ assert Tagged;
+}
+
+void mcx_block_open(struct mcx_core *h, int32_t block, int64_t fence)
+{
+  //@ assert 0 < block < block + pages_in[block] <= page_count;
+  mcx_block_tag(h, block, mcx_pages_for(fence));
   h->runs[block].fence = fence;
   //@ ghost fence_of[block] = fence;
+  //@ ghost wide_fields_agree(h);
   //@ assert Mirror(h);
-  //@ assert BlocksBounded;
-  /*@ assert others: \forall integer b; Block(b) && b != block ==>
-        end <= b || fence_of[b] <= 128 * block; */
+  //@ ghost chunks_hold();
   //@ assert Tagged;
-  //@ assert Placed;
-  //@ assert Marked;
 }
 
 void mcx_block_open_all(struct mcx_core *h, int32_t block)
@@ -61,7 +67,7 @@ void mcx_block_wipe(struct mcx_core *h, int32_t block) /*@ ghost (int64_t unlist
   /*@ assert kind != MCX_CORE_SLAB ==>
         \forall integer w; Index(w) && home_of[w] == block ==> freelists.of[w] == 0; */
   if (kind == MCX_CORE_SLAB)
-    mcx_forget_lists(h, h->slab_lists + block, 1);
+    mcx_forget_slots(h, block);
   rewind_block(h, mcx_core_carver(h, block), block, kind != MCX_CORE_BUMP);
 }
 
@@ -100,7 +106,7 @@ MCX_CORE_FLAT int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t units
 /* A fixed count lets compilers do this with a few vector instructions. */
 /*@ requires Mirror(h) && 0 <= page < page_count;
     assigns \nothing;
-    ensures \forall integer w; 128 * page <= w < 128 * page + 128 ==> mark_at[w] <= \result;
+    ensures \forall integer w; 64 * page <= w < 64 * page + 64 ==> mark_at[w] <= \result;
 */
 static uint8_t highest_mark(const struct mcx_core *h, int32_t page)
 {
@@ -129,7 +135,7 @@ static bool is_idle(const struct mcx_core *h, int32_t block)
   const int32_t end = mcx_pages_for(mcx_block_carved_end(h, mcx_core_carver(h, block), block));
   uint8_t highest = MCX_MARK_NONE;
   /*@ loop invariant block <= page <= end;
-      loop invariant \forall integer w; 128 * block <= w < 128 * page ==> mark_at[w] <= highest;
+      loop invariant \forall integer w; 64 * block <= w < 64 * page ==> mark_at[w] <= highest;
       loop assigns page, highest;
       loop variant end - page;
   */
@@ -140,11 +146,11 @@ static bool is_idle(const struct mcx_core *h, int32_t block)
   return highest <= MCX_MARK_FREE_SLOT;
 }
 
-/*@ requires WellFormed(h) && Block(block) && Live(Owner(block)) && fill_of[block] == 128 * block;
+/*@ requires WellFormed(h) && Block(block) && Live(Owner(block)) && fill_of[block] == 64 * block;
     requires block != keeper_of[Owner(block)] && block != current_of[Owner(block)];
     assigns RUN_STATE(h), HINTS(h), holdings, TOTAL_STATE(h);
     ensures WellFormed(h);
-    ensures SameBlocksBut{Pre, Post}(block);
+    ensures SameBlocksBut{Pre, Post}(block) && Owner(block) == 0;
 */
 static void release(struct mcx_core *h, int32_t block)
 {
@@ -154,26 +160,27 @@ static void release(struct mcx_core *h, int32_t block)
   //@ assert 0 < pages == pages_in[block] <= held.sum[slot] <= total_of[slot];
   mcx_meters_refund(h, slot, pages);
   mcx_pages_return(h, block);
-  //@ assert Charged;
-  //@ assert MetersIdle;
-  //@ assert Keepers;
-  //@ assert NoStrayBlocksBut(0);
+  //@ ghost accounts_hold(0);
 }
 
-MCX_CORE_FLAT void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep)
+MCX_CORE_FLAT void mcx_block_discard(struct mcx_core *h, int32_t block, bool keep)
 {
   //@ assert 0 < block < page_count && Slot(Owner(block)) && h->runs[block].owner == Owner(block);
   const struct mcx_core_context *const context = &h->contexts[h->runs[block].owner];
   //@ assert context->keeper == keeper_of[Owner(block)];
   //@ assert context->current == current_of[Owner(block)];
   const bool stays = keep || block == context->keeper || block == context->current;
-  if (!is_idle(h, block))
-    return;
   //@ assert none_live: \forall integer w; home_of[w] == block ==> !LiveChunk(w);
-  //@ assert Watching ==> 0 <= watched_unit < 128 * page_capacity;
+  //@ assert Watching ==> 0 <= watched_word < 128 * page_capacity;
   mcx_block_wipe(h, block) /*@ ghost (0) */;
   //@ assert WellFormed(h);
   //@ assert SameLiveBut{Pre, Here}(0);
   if (!stays)
     release(h, block);
+}
+
+void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep)
+{
+  if (is_idle(h, block))
+    mcx_block_discard(h, block, keep);
 }

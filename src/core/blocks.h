@@ -5,8 +5,8 @@
 #include "memctx/core/core.h"
 
 /* Lets chunks start in an empty block, up to unit `fence`. O(pages below the fence). */
-/*@ requires Sound(h) && Block(block) && fill_of[block] == 128 * block;
-    requires !IsCurrent(block) && 128 * block <= fence <= EndOfRun(block);
+/*@ requires Sound(h) && Block(block) && fill_of[block] == 64 * block;
+    requires !IsCurrent(block) && 64 * block <= fence <= EndOfRun(block);
     assigns RUNS(h), TAG_STATE(h), fence_of[block];
     ensures Sound(h);
     ensures fence_of[block] == fence;
@@ -17,16 +17,16 @@ void mcx_block_open(struct mcx_core *h, int32_t block, int64_t fence);
 /*@ requires Sound(h) && Lists(freelists) && FiledBut(unlisted) && Block(block);
     requires \forall integer w; Index(w) && home_of[w] == block && IsFreeSet(mark_at[w]) ==>
       holder_of[w] == unlisted;
-    assigns MARK_STATE(h), FILLS(h), HEADS(h), fill_of[block], freelists;
+    assigns MARK_STATE(h), FILLS(h), head_of[..], fill_of[block], freelists;
     ensures Sound(h);
     ensures Lists(freelists) && FiledBut(unlisted);
-    ensures Wiped{Pre, Post}(block) && fill_of[block] == 128 * block;
+    ensures Wiped{Pre, Post}(block) && fill_of[block] == 64 * block;
     ensures ArenaKept{Pre, Post}(h) && (Intact{Pre}(h) ==> Intact(h));
 */
 void mcx_block_wipe(struct mcx_core *h, int32_t block) /*@ ghost (int64_t unlisted) */;
 
 /* Opens the whole of an empty block. */
-/*@ requires WellFormed(h) && Block(block) && !IsCurrent(block) && fill_of[block] == 128 * block;
+/*@ requires WellFormed(h) && Block(block) && !IsCurrent(block) && fill_of[block] == 64 * block;
     assigns RUNS(h), TAG_STATE(h), fence_of[block];
     ensures WellFormed(h);
     ensures fence_of[block] == EndOfRun(block);
@@ -46,10 +46,20 @@ void mcx_block_open_all(struct mcx_core *h, int32_t block);
 */
 int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t units);
 
-/*
- * Rewinds a block that seems to have no live chunk, and frees it unless it is to be kept, the
- * keeper or current. The count that said so is a hint, so the marks decide. O(what was carved).
- */
+/* Rewinds a block that has no live chunk, and frees it unless it is kept, the keeper or current. */
+/*@ requires WellFormed(h) && Block(block) && Live(Owner(block));
+    requires \forall integer w; Chunk(w) && home_of[w] == block ==>
+      0 < mark_at[w] <= MCX_MARK_FREE_SLOT;
+    assigns RELEASE_STATE(h);
+    ensures WellFormed(h);
+    ensures OnlyChanged{Pre, Post}(h, 0);
+    ensures SameBlocksBut{Pre, Post}(block);
+    ensures \old(!keep && block != keeper_of[Owner(block)] && !IsCurrent(block)) ==>
+      Owner(block) == 0;
+*/
+void mcx_block_discard(struct mcx_core *h, int32_t block, bool keep);
+
+/* The same where only a hint says that none is live, so the marks decide. O(what was carved). */
 /*@ requires WellFormed(h) && Block(block);
     requires MCX_CORE_SET <= kind_of[Owner(block)] <= MCX_CORE_SLAB;
     assigns RELEASE_STATE(h);
@@ -59,7 +69,16 @@ int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t units);
 */
 void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep);
 
-/* The units left in the current block, from the next even one. */
+/* Tags the pages of a block below page `end`. */
+/*@ requires Sound(h) && Block(block) && block <= end <= block + pages_in[block];
+    assigns TAG_STATE(h);
+    ensures Sound(h);
+    ensures \forall integer p; block <= p < end ==>
+      tagged_block[p] == block && tagged_owner[p] == Owner(block);
+*/
+void mcx_block_tag(struct mcx_core *h, int32_t block, int32_t end);
+
+/* The units left in the current block. */
 /*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB;
     assigns \nothing;
     ensures \result == RoomIn(current_of[slot]);
@@ -70,14 +89,14 @@ MCX_CORE_INLINE int64_t mcx_current_room(const struct mcx_core *h, int32_t slot)
   const int64_t fill = h->contexts[slot].fill, fence = h->contexts[slot].fence;
   //@ assert 0 < fill == fill_of[current_of[slot]] <= SPAN;
   //@ assert 0 < fence == fence_of[current_of[slot]] <= SPAN;
-  return fence - mcx_core_even_from(fill);
+  return fence - fill;
 }
 
 /* No chunk of a block starts at or after this unit. */
 /*@ requires Sound(h) && Block(block) && carver == CarverOf(block);
     assigns \nothing;
     ensures \result == (fill_of[block] < fence_of[block] ? fill_of[block] : fence_of[block]);
-    ensures 0 < 128 * block <= \result <= EndOfRun(block) <= 128 * page_count;
+    ensures 0 < 64 * block <= \result <= EndOfRun(block) <= 64 * page_count;
 */
 MCX_CORE_INLINE int64_t mcx_block_carved_end(const struct mcx_core *h, int32_t carver,
                                              int32_t block)
@@ -117,8 +136,7 @@ MCX_CORE_INLINE void mcx_block_make_current(struct mcx_core *h, int32_t slot, in
   context->fence = h->runs[block].fence;
   context->current = block;
   //@ ghost current_of[slot] = block;
-  //@ assert SameFills(h);
-  //@ assert SameCursors(h);
+  //@ ghost wide_fields_agree(h);
   //@ assert Mirror(h);
   //@ assert Keepers;
 }

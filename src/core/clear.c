@@ -1,14 +1,13 @@
-/* Resetting one context. */
-#include "src/core/blocks.h"
-#include "src/core/freelists.h"
+/* The reset of a context of any kind, with any number of blocks. */
+#include "src/core/clear.h"
 #include "src/core/meters.h"
 #include "src/core/pages.h"
 
 /*@ requires Clearing(h, slot) && Block(block) && Owner(block) == slot;
-    assigns MARK_STATE(h), FILLS(h), HEADS(h), fill_of[block], freelists;
+    assigns MARK_STATE(h), HEADS(h), fill_of[block], freelists;
     ensures Clearing(h, slot);
     ensures OthersKept{Pre, Post}(h, slot) && (Intact{Pre}(h) ==> Intact(h));
-    ensures fill_of[block] == 128 * block;
+    ensures fill_of[block] == 64 * block;
 */
 MCX_CORE_INLINE void wipe(struct mcx_core *h, int32_t block) /*@ ghost (int64_t slot) */
 {
@@ -92,7 +91,7 @@ static void shrink_to_keeper(struct mcx_core *h, int32_t slot)
 }
 
 /*@ requires WellFormed(h) && Live(slot);
-    assigns FILLS(h), HEADS(h), freelists, current_of[slot];
+    assigns HEADS(h), freelists, current_of[slot];
     ensures Clearing(h, slot);
     ensures ArenaKept{Pre, Post}(h) && (Intact{Pre}(h) ==> Intact(h));
 */
@@ -102,19 +101,15 @@ MCX_CORE_INLINE void start_clearing(struct mcx_core *h, int32_t slot)
   if (h->contexts[slot].keeper != 0)
     mcx_block_make_current(h, slot, h->contexts[slot].keeper);
   //@ assert WellFormed(h) && current_of[slot] == keeper_of[slot];
-  /*@ assert own_lists: \forall integer w; Index(w) ==>
-        (16 * slot <= freelists.of[w] < 16 * slot + 16 <==>
-          IsFreeSet(mark_at[w]) && holder_of[w] == slot); */
-  mcx_forget_lists(h, (int64_t)slot * MCX_CLASSES, MCX_CLASSES);
-  //@ assert FiledBut(slot);
+  mcx_forget_classes(h, slot);
 }
 
 /*@ requires Clearing(h, slot) && OnlyKeeper(slot);
-    assigns MARK_STATE(h), FILLS(h), HEADS(h), RUN_HINTS(h), fill_of[..], freelists;
+    assigns MARK_STATE(h), HEADS(h), RUN_HINTS(h), fill_of[..], freelists;
     ensures Clearing(h, slot);
     ensures OthersKept{Pre, Post}(h, slot) && (Intact{Pre}(h) ==> Intact(h));
     ensures NoChunks(slot) && Filed;
-    ensures keeper_of[slot] != 0 ==> fill_of[keeper_of[slot]] == 128 * keeper_of[slot];
+    ensures keeper_of[slot] != 0 ==> fill_of[keeper_of[slot]] == 64 * keeper_of[slot];
 */
 MCX_CORE_INLINE void wipe_keeper(struct mcx_core *h, int32_t slot)
 {

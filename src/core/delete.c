@@ -4,7 +4,7 @@
 
 /* Frees the keeper of an unused slot, if it has one, and lists the slot for reuse. */
 /*@ requires Unborn(h, slot) && OnlyKeeper(slot);
-    requires keeper_of[slot] != 0 ==> fill_of[keeper_of[slot]] == 128 * keeper_of[slot];
+    requires keeper_of[slot] != 0 ==> fill_of[keeper_of[slot]] == 64 * keeper_of[slot];
     assigns RUN_STATE(h), HINTS(h), holdings, keeper_of[slot], current_of[slot];
     ensures WellFormed(h);
     ensures OthersKept{Pre, Post}(h, slot);
@@ -20,13 +20,11 @@ static void vacate(struct mcx_core *h, int32_t slot)
   if (keeper != 0)
     mcx_pages_return(h, keeper);
   //@ assert blockless: \forall integer b; Index(b) ==> Owner(b) != slot;
-  //@ assert Keepers;
-  //@ assert NoStrayBlocksBut(0);
-  //@ assert Charged;
+  //@ ghost accounts_hold(0);
 }
 
 /*@ requires WellFormed(h) && Live(slot) && Childless(slot) && NoChunks(slot) && OnlyKeeper(slot);
-    requires keeper_of[slot] != 0 ==> fill_of[keeper_of[slot]] == 128 * keeper_of[slot];
+    requires keeper_of[slot] != 0 ==> fill_of[keeper_of[slot]] == 64 * keeper_of[slot];
     assigns RUN_STATE(h), HINTS(h), holdings, keeper_of[slot], current_of[slot];
     assigns SLOT_STATE(h), TOTAL_STATE(h), above_of[slot], family;
     ensures WellFormed(h);
@@ -50,11 +48,11 @@ MCX_CORE_INLINE void delete_empty(struct mcx_core *h, int32_t slot)
 
 int mcx_core_delete(struct mcx_core *h, int32_t slot)
 {
-  if (!mcx_core_is_live(h, slot))
+  if (MCX_CORE_RARE(!mcx_core_is_live(h, slot)))
     return MCX_CORE_NOT_CONTEXT;
   //@ assert HeadOf(family, slot) && h->contexts[slot].first_child == family.head[slot];
   //@ assert family.head[slot] == 0 <==> Childless(slot);
-  if (h->contexts[slot].first_child != 0)
+  if (MCX_CORE_RARE(h->contexts[slot].first_child != 0))
     return MCX_CORE_HAS_CHILDREN;
   mcx_core_clear(h, slot);
   delete_empty(h, slot);
@@ -72,10 +70,7 @@ bool mcx_core_evict(struct mcx_core *h)
   //@ assert OnlyKeeper(slot) && handle_of[slot] == 0;
   mcx_slot_set(h, slot, MCX_CORE_UNUSED, 0, 0);
   //@ assert FamilyLive;
-  //@ assert Keepers;
-  //@ assert NoStrayBlocksBut(slot);
-  //@ assert MetersIdle;
-  //@ assert Charged;
+  //@ ghost accounts_hold(slot);
   //@ assert Ascending;
   vacate(h, slot);
   return true;

@@ -35,7 +35,6 @@ MCX_CORE_INLINE void detach(struct mcx_core *h, int32_t slot)
 
 /* Ends the life of an empty context, as a cached or an unused slot that still has its keeper. */
 /*@ requires WellFormed(h) && Live(slot) && Childless(slot) && NoChunks(slot);
-    requires \forall integer b; Block(b) && Owner(b) == slot ==> fill_of[b] == 128 * b;
     requires kind == MCX_CORE_UNUSED ||
       (kind == MCX_CORE_CACHED && census.sum[MCX_CORE_CACHED] < MCX_MAX_CACHED);
     assigns SLOT_STATE(h), TOTAL_STATE(h), above_of[slot], family;
@@ -51,10 +50,7 @@ MCX_CORE_INLINE void end_life(struct mcx_core *h, int32_t slot, int32_t kind)
   mcx_core_proved(h->contexts[slot].kind != MCX_CORE_CACHED);
   mcx_slot_set(h, slot, kind, 0, 0);
   //@ assert FamilyLive;
-  //@ assert Keepers;
-  //@ assert NoStrayBlocksBut(slot);
-  //@ assert MetersIdle;
-  //@ assert Charged;
+  //@ ghost accounts_hold(slot);
   //@ ghost meters_ascend(0);
 }
 
@@ -62,7 +58,7 @@ MCX_CORE_INLINE void end_life(struct mcx_core *h, int32_t slot, int32_t kind)
 /*@ requires WellFormed(h) && Live(slot) && Childless(slot) && NoChunks(slot) && OnlyKeeper(slot);
     requires 0 <= cache < 2 && census.sum[MCX_CORE_CACHED] < MCX_MAX_CACHED;
     requires keeper_of[slot] != 0 ==> pages_in[keeper_of[slot]] <= MCX_MAX_CACHED_PAGES &&
-      fill_of[keeper_of[slot]] == 128 * keeper_of[slot];
+      fill_of[keeper_of[slot]] == 64 * keeper_of[slot];
     assigns SLOT_STATE(h), TOTAL_STATE(h), above_of[slot], family, h->hint, SLOT_HINTS(h);
     ensures WellFormed(h);
     ensures !Live(slot) && census.sum[1] == \old(census.sum[1]) - 1;
@@ -77,7 +73,21 @@ MCX_CORE_INLINE void put_in_cache(struct mcx_core *h, int32_t slot, int cache)
   //@ assert NoStrayBlocksBut(0);
 }
 
-/* As mcx_core_delete, for a context that has only its keeper and fits the cache. Else false. */
+/* Deletes a context that has no children. O(M + what was carved). */
+/*@ requires WellFormed(h);
+    assigns DELETE_STATE(h);
+    ensures WellFormed(h);
+    ensures \result == MCX_CORE_OK <==> \old(Live(slot) && Childless(slot));
+    ensures \result == MCX_CORE_OK ==> !Live(slot) && NoChunks(slot);
+    ensures \result == MCX_CORE_OK ==> census.sum[1] == \old(census.sum[1]) - 1;
+    ensures \result == MCX_CORE_OK ==> OthersKept{Pre, Post}(h, slot);
+    ensures SameTreeBut{Pre, Post}(\result == MCX_CORE_OK ? slot : 0);
+    ensures Intact{Pre}(h) ==> Intact(h);
+    ensures \result != MCX_CORE_OK ==> Unchanged{Pre, Post}(h);
+*/
+int mcx_core_delete(struct mcx_core *h, int32_t slot);
+
+/* The same for an AllocSet that has only its keeper and fits the cache. Else false. */
 /*@ requires WellFormed(h);
     assigns RELEASE_STATE(h), SLOT_STATE(h), above_of[..], family;
     ensures WellFormed(h);
@@ -87,21 +97,22 @@ MCX_CORE_INLINE void put_in_cache(struct mcx_core *h, int32_t slot, int cache)
     ensures !\result ==> SameTreeBut{Pre, Post}(0);
     ensures Intact{Pre}(h) ==> Intact(h);
 */
-MCX_CORE_INLINE bool mcx_core_try_delete(struct mcx_core *h, int32_t slot)
+MCX_CORE_INLINE bool mcx_core_try_delete(struct mcx_core *h, int64_t slot)
 {
   if (MCX_CORE_RARE(!mcx_core_is_live(h, slot)))
     return false;
   //@ assert HeadOf(family, slot) && h->contexts[slot].first_child == family.head[slot];
   //@ assert family.head[slot] == 0 <==> Childless(slot);
-  const int32_t keeper = h->contexts[slot].keeper;
-  //@ assert keeper == keeper_of[slot] && 0 <= keeper < page_count;
-  const int cache = mcx_cache_for(h->runs[keeper].pages);
+  const int64_t pages = h->contexts[slot].held;
+  //@ assert 0 <= pages == held.sum[slot] <= total_of[slot] && Entry(keeper_of[slot]);
+  //@ assert keeper_of[slot] != 0 ==> held.weight[keeper_of[slot]] <= pages;
+  const int cache = mcx_cache_for((int32_t)pages);
   if (MCX_CORE_RARE(h->contexts[slot].first_child != 0 || cache == 2 ||
                     h->cached >= MCX_MAX_CACHED))
     return false;
   if (MCX_CORE_RARE(!mcx_core_try_clear(h, slot)))
     return false;
-  put_in_cache(h, slot, cache);
+  put_in_cache(h, (int32_t)slot, cache);
   return true;
 }
 

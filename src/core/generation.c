@@ -18,8 +18,8 @@ MCX_CORE_OUTLINED void block_emptied(struct mcx_core *h, int32_t block)
   //@ assert 0 < block < page_count && Slot(Owner(block)) && h->runs[block].owner == Owner(block);
   const int32_t slot = h->runs[block].owner;
   const struct mcx_core_context *const context = &h->contexts[slot];
-  const bool spare = context->kind == MCX_CORE_GENERATION && h->slot_hints[slot].spare == 0 &&
-                     block != context->keeper && block != context->current;
+  const bool spare =
+      h->slot_hints[slot].spare == 0 && block != context->keeper && block != context->current;
   if (spare)
     h->slot_hints[slot].spare = (uint32_t)block;
   mcx_block_retire(h, block, spare);
@@ -27,9 +27,9 @@ MCX_CORE_OUTLINED void block_emptied(struct mcx_core *h, int32_t block)
 
 /* Makes the spare current if there is one and it is large enough. */
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
-    assigns RUNS(h), CONTEXTS(h), SLOT_HINTS(h), TAG_STATE(h), fence_of[..], current_of[slot];
+    assigns FILLS(h), SLOT_HINTS(h), current_of[slot];
     ensures WellFormed(h);
-    ensures \result ? units <= RoomIn(current_of[slot]) : SameBlocksBut{Pre, Post}(0);
+    ensures \result ? units <= RoomIn(current_of[slot]) : current_of[slot] == \old(current_of[slot]);
 */
 static bool use_spare(struct mcx_core *h, int32_t slot, int64_t units)
 {
@@ -40,11 +40,10 @@ static bool use_spare(struct mcx_core *h, int32_t slot, int64_t units)
   //@ assert h->contexts[slot].current == current_of[slot];
   if (run->owner != slot || spare == h->contexts[slot].current)
     return false;
-  //@ assert run->fill == fill_of[spare];
-  if (run->fill != mcx_core_first_unit(spare) || mcx_core_first_unit(run->pages) < units)
+  //@ assert 0 <= run->fill == fill_of[spare] <= SPAN && 0 <= run->fence == fence_of[spare] <= SPAN;
+  if (run->fence - run->fill < units)
     return false;
   h->slot_hints[slot].spare = 0;
-  mcx_block_open_all(h, spare);
   mcx_block_make_current(h, slot, spare);
   return true;
 }

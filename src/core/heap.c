@@ -1,4 +1,4 @@
-/* Starting a heap, and giving it more slots. */
+/* Starting a heap, giving it more slots, and opening its inline paths. */
 #include "src/core/meters.h"
 
 int mcx_core_init(struct mcx_core *h)
@@ -10,9 +10,8 @@ int mcx_core_init(struct mcx_core *h)
   //@ ghost slot_capacity = h->slot_capacity;
   h->page_count = h->slot_count = 1;
   h->unit_count = MCX_PAGE_UNITS;
-  h->slab_lists = h->slot_capacity * MCX_CLASSES;
   h->cached = 0;
-  h->gate.alloc_slots = h->gate.reset_slots = h->gate.free_units = 0;
+  h->gate.alloc_offset = h->gate.reset_offset = h->gate.free_units = 0;
   /*@ ghost
     page_count = slot_count = 1;
     blank_arrays();
@@ -24,6 +23,7 @@ int mcx_core_init(struct mcx_core *h)
   */
   //@ assert Layout(h);
   //@ assert SameMarks(h);
+  //@ ghost wide_fields_agree(h);
   //@ assert Mirror(h);
   mcx_meter_configure(h, 0, 1, MCX_UNLIMITED);
   //@ assert Pages;
@@ -42,9 +42,19 @@ int mcx_core_add_slots(struct mcx_core *h, int64_t count)
   h->slot_count = count;
   //@ ghost slot_count = count;
   //@ assert Layout(h);
+  //@ ghost wide_fields_agree(h);
   //@ assert Mirror(h);
   //@ assert BlocksBounded;
   //@ assert SlotsValid;
   //@ assert Flows;
   return MCX_CORE_OK;
+}
+
+void mcx_core_set_gates(struct mcx_core *h, bool allocs, bool resets, bool frees)
+{
+  h->gate.alloc_offset = allocs ? h->slot_count * MCX_CONTEXT_BYTES : 0;
+  h->gate.reset_offset = resets ? h->slot_count * MCX_CONTEXT_BYTES : 0;
+  h->gate.free_units = frees ? h->unit_count : 0;
+  //@ ghost wide_fields_agree(h);
+  //@ assert Mirror(h);
 }

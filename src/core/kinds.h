@@ -9,6 +9,8 @@
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
+    ensures Serves{Pre}(h, slot, size, \result);
+    ensures IsClassFor(room_class, size) ==> Reuses{Pre}(slot, room_class, \result);
 */
 int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 
@@ -34,6 +36,7 @@ bool mcx_set_extend(struct mcx_core *h, int64_t unit, uint64_t size);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
+    ensures Serves{Pre}(h, slot, size, \result);
 */
 int64_t mcx_generation_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 
@@ -45,7 +48,6 @@ int64_t mcx_generation_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 */
 int mcx_generation_make_room(struct mcx_core *h, int32_t slot, int64_t units);
 
-/* Frees a chunk that goes on no list: any of a Generation, or an AllocSet's dedicated one. */
 /*@ requires WellFormed(h) && Index(unit) && mark_at[unit] > MCX_MARK_LIVE_SLOT;
     assigns RELEASE_STATE(h);
     ensures WellFormed(h);
@@ -53,25 +55,12 @@ int mcx_generation_make_room(struct mcx_core *h, int32_t slot, int64_t units);
 */
 void mcx_generation_free(struct mcx_core *h, int64_t unit);
 
-/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SLAB;
-    assigns CHUNK_STATE(h);
-    ensures WellFormed(h);
-    ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
-*/
-int64_t mcx_slab_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
-
-/*@ requires WellFormed(h) && Index(unit) && mark_at[unit] == MCX_MARK_LIVE_SLOT;
-    assigns RELEASE_STATE(h), ARENA(h);
-    ensures WellFormed(h);
-    ensures Freed{Pre, Post}(h, unit);
-*/
-void mcx_slab_free(struct mcx_core *h, int64_t unit);
-
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_BUMP;
     requires size <= chunk_limit_of[slot];
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
+    ensures Serves{Pre}(h, slot, size, \result);
 */
 int64_t mcx_bump_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 
@@ -82,20 +71,29 @@ int64_t mcx_bump_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 */
 int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t units);
 
-/* A chunk in a block of its own. An alignment of 16 is the ordinary one. */
+/* A chunk in a block of its own, of `ample` pages if there is room. An alignment of 16 is none. */
 /*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && Alignment(alignment);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
     ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+    ensures Serves{Pre}(h, slot, \max(size, 1) + alignment - 16, \result) && \result != MCX_CORE_CORRUPT;
 */
 int64_t mcx_dedicated_alloc(struct mcx_core *h, int32_t slot, uint64_t size, uint32_t alignment,
-                            uint32_t origin);
+                            uint32_t origin, int32_t ample);
+
+/*@ requires WellFormed(h) && Index(unit) && mark_at[unit] >= MCX_MARK_LIVE_SOLE;
+    assigns RELEASE_STATE(h);
+    ensures WellFormed(h);
+    ensures Freed{Pre, Post}(h, unit) && Released{Pre, Post}(unit);
+*/
+void mcx_dedicated_free(struct mcx_core *h, int64_t unit);
 
 /*@ requires WellFormed(h) && Index(unit) && mark_at[unit] >= MCX_MARK_LIVE_SOLE;
     assigns PAGE_STATE(h), TOTAL_STATE(h), end_of[unit];
     ensures WellFormed(h);
-    ensures \result != MCX_CORE_NOT_CHUNK;
+    ensures \result == MCX_CORE_OK || \result == MCX_CORE_NO_PAGES || \result == MCX_CORE_MUST_MOVE;
+    ensures size <= \old(BytesOf(unit)) && size <= MCX_MAX_CHUNK_BYTES ==> \result == MCX_CORE_OK;
     ensures \result == MCX_CORE_OK ? size <= BytesOf(unit) : Unchanged{Pre, Post}(h);
 */
 int mcx_dedicated_resize(struct mcx_core *h, int64_t unit, uint64_t size);

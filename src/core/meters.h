@@ -56,6 +56,7 @@ MCX_CORE_INLINE void mcx_meter_configure(struct mcx_core *h, int32_t slot, int32
     assigns h->hint, chain;
     ensures 0 <= \result <= MCX_UNLIMITED;
     ensures Headroom(slot, \result);
+    ensures progress: Unbound(slot) ==> room_pages <= \result;
 */
 MCX_CORE_INLINE int32_t mcx_meters_room(struct mcx_core *h, int32_t slot)
 {
@@ -65,6 +66,7 @@ MCX_CORE_INLINE int32_t mcx_meters_room(struct mcx_core *h, int32_t slot)
       loop invariant meter == slot || chain.has[slot] != 0;
       loop invariant \forall integer x; Entry(x) && chain.has[x] != 0 ==>
         total_of[x] + room <= limit_of[x] && (above_of[x] == meter || chain.has[above_of[x]] != 0);
+      loop invariant Unbound(slot) ==> on_path[meter] != 0 && room_pages <= room;
       loop assigns meter, room, h->hint, chain;
       loop variant SPAN - Level(meter);
   */
@@ -110,14 +112,14 @@ MCX_CORE_INLINE int32_t add_to_total(struct mcx_core *h, int32_t meter, int32_t 
     assigns METERS(h), total_of[..], flows;
     ensures Mirror(h);
     ensures Flows && WithinLimits;
-    ensures OwnsMore{Pre, Post}(slot, pages);
+    ensures OwnsMore{Pre, Post}(slot, pages) && TotalsRiseAtMost{Pre, Post}(pages);
     ensures OnlyAboveChanged{Pre, Post}(slot);
 */
 MCX_CORE_INLINE void mcx_meters_charge(struct mcx_core *h, int32_t slot, int32_t pages)
 {
   /*@ loop invariant Mirror(h) && Flows && WithinLimits;
       loop invariant Climbing{Pre, Here}(meter, slot, pages);
-      loop invariant chain.has[meter] != 0;
+      loop invariant chain.has[meter] != 0 && TotalsRiseAtMost{Pre, Here}(pages);
       loop assigns meter, METERS(h), total_of[..], flows;
       loop variant SPAN - Level(meter);
   */

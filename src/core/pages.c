@@ -6,35 +6,22 @@
 #include "src/core/parking.h"
 #include "src/core/runs.h"
 
-/*@ assigns \nothing; */
-MCX_CORE_INLINE struct mcx_dirt hull(struct mcx_dirt a, struct mcx_dirt b)
-{
-  return (struct mcx_dirt){a.from < b.from ? a.from : b.from, a.to > b.to ? a.to : b.to};
-}
-
-/* Merges a free run that is in no bin with its neighbours that are in one, and files the result. */
-/*@ requires Mirror(h) && Pages && FreeRun(run);
-    assigns RUN_STATE(h), HINTS(h);
-    ensures Mirror(h);
-    ensures Pages;
-    ensures SameBlocksBut{Pre, Post}(0);
-    ensures HoldsMore{Pre, Post}(0, 0);
-*/
-static void merge(struct mcx_core *h, int32_t run, struct mcx_dirt dirt)
+void mcx_pages_merge(struct mcx_core *h, int32_t run, struct mcx_dirt dirt)
 {
   //@ assert 0 < run < run + pages_in[run] <= page_count;
   const int32_t next = run + mcx_free_pages_at(h, run);
   if (mcx_free_pages_at(h, next) != 0 && !mcx_is_parked(h, next)) {
-    dirt = hull(dirt, mcx_bins_remove(h, next));
+    dirt = mcx_hull(dirt, mcx_bins_remove(h, next));
     mcx_run_join(h, run, next);
   }
   //@ assert Mirror(h) && Pages && FreeRun(run);
   const int32_t before = mcx_hinted_page(h, h->run_hints[run].before);
   if (before < run && mcx_free_pages_at(h, before) == run - before && !mcx_is_parked(h, before)) {
-    dirt = hull(dirt, mcx_bins_remove(h, before));
+    dirt = mcx_hull(dirt, mcx_bins_remove(h, before));
     mcx_run_join(h, before, run);
     run = before;
   }
+  //@ assert \let p = \at(run, Pre); run <= p < run + pages_in[run] && Run(run_at[p]) && run_at[p] == run;
   mcx_bins_insert(h, run, dirt);
 }
 
@@ -61,7 +48,7 @@ MCX_CORE_OUTLINED void merge_parked(struct mcx_core *h)
     } else {
       //@ assert 0 < run < page_count;
       mcx_unpark(h, run, pages);
-      merge(h, run, (struct mcx_dirt){(uint32_t)run, (uint32_t)run + (uint32_t)pages});
+      mcx_pages_merge(h, run, (struct mcx_dirt){(uint32_t)run, (uint32_t)run + (uint32_t)pages});
     }
   }
 }
@@ -73,8 +60,7 @@ bool mcx_core_merge_parked(struct mcx_core *h)
     return false;
   merge_parked(h);
   //@ assert Placed;
-  //@ assert Charged;
-  //@ assert NoStrayBlocksBut(0);
+  //@ ghost accounts_hold(0);
   return h->hint.parked_pages < had;
 }
 
@@ -98,33 +84,65 @@ static void split_off(struct mcx_core *h, int32_t run, int32_t pages)
   }
 }
 
+/* Whether the first `pages` of a free run may lie in a hole, which the layer above must map. */
+/*@ requires Layout(h) && 0 <= run < page_count;
+    assigns h->hint;
+    ensures \result ==> h->has_holes != 0;
+*/
+MCX_CORE_INLINE bool asks_for_mapping(struct mcx_core *h, int32_t run, int32_t pages)
+{
+  if (MCX_CORE_USUAL(!h->has_holes) || h->runs[run].pages < MCX_HOLE_PAGES ||
+      ((uint32_t)run >= h->hint.sure_from && (uint32_t)run + (uint32_t)pages <= h->hint.sure_to))
+    return false;
+  h->hint.wanted = (uint32_t)pages;
+  h->hint.wanted_at = (uint32_t)run;
+  return true;
+}
+
+/* Asks for what the heap's last run, if that is free, lacks of `pages`. */
+/*@ requires Mirror(h);
+    assigns h->hint;
+*/
+static void ask_for_growth(struct mcx_core *h, int32_t pages)
+{
+  const int32_t tail = mcx_free_pages_at(h, mcx_hinted_page(h, h->run_hints[h->page_count].before));
+  h->hint.wanted = tail < pages ? (uint32_t)pages - (uint32_t)tail : 1;
+  h->hint.wanted_at = 0;
+}
+
+/*@ requires WellFormed(h) && 0 < need <= want;
+    assigns RUN_STATE(h), HINTS(h);
+    ensures WellFormed(h);
+    ensures SameAccounts{Pre, Post};
+    ensures need <= \result.pages <= want;
+    ensures \result.run != 0 ==> FreeRun(\result.run) && \result.pages <= pages_in[\result.run];
+    ensures progress: \old(h->scarce != 0 && PagesFree) && need <= room_pages ==> \result.run != 0;
+*/
+MCX_CORE_INLINE struct mcx_room find_free(struct mcx_core *h, int32_t need, int32_t want)
+{
+  int32_t run = mcx_last_parked(h, want);
+  if (run == 0)
+    run = mcx_bins_find(h, want);
+  if (MCX_CORE_RARE(run == 0 && h->scarce))
+    return mcx_pages_search(h, need, want);
+  return (struct mcx_room){run, want};
+}
+
 struct mcx_room mcx_pages_find(struct mcx_core *h, int32_t slot, int32_t need, int32_t want)
 {
   const int32_t allowed = mcx_meters_room(h, slot);
   if (allowed < need)
     return (struct mcx_room){MCX_CORE_OVER_LIMIT, 0};
-  int32_t pages = want < allowed ? want : allowed;
-  int32_t run = mcx_last_parked(h, pages);
-  if (run == 0)
-    run = mcx_bins_find(h, pages);
-  if (MCX_CORE_RARE(run == 0) && h->hint.scarce) {
-    /*@ loop invariant need <= pages <= allowed;
-        loop invariant run != 0 ==> FreeRun(run) && pages <= pages_in[run];
-        loop assigns run, pages;
-        loop variant pages;
-    */
-    while (run == 0 && pages > need) {
-      pages = pages / 2 > need ? pages / 2 : need;
-      run = mcx_bins_find(h, pages);
-    }
-    if (run == 0)
-      run = mcx_bins_search(h, pages);
-  }
-  if (MCX_CORE_RARE(run == 0)) {
-    h->hint.wanted = (uint32_t)pages;
-    return (struct mcx_room){MCX_CORE_NO_PAGES, 0};
-  }
-  return (struct mcx_room){run, pages};
+  /* A block that took all that is left would only have to give most of it back. */
+  if (MCX_CORE_RARE(want > allowed))
+    want = allowed / 2 > need ? allowed / 2 : need;
+  const struct mcx_room room = find_free(h, need, want);
+  //@ assert 0 <= room.run < page_count;
+  if (MCX_CORE_RARE(room.run == 0))
+    ask_for_growth(h, room.pages);
+  else if (MCX_CORE_USUAL(!asks_for_mapping(h, room.run, room.pages)))
+    return room;
+  return (struct mcx_room){MCX_CORE_NO_PAGES, 0};
 }
 
 void mcx_pages_take(struct mcx_core *h, int32_t run, int32_t pages, int32_t slot)
@@ -147,10 +165,7 @@ MCX_CORE_FLAT int32_t mcx_pages_add_block(struct mcx_core *h, int32_t slot, int3
     return room.run;
   mcx_meters_charge(h, slot, room.pages);
   mcx_pages_take(h, room.run, room.pages, slot);
-  //@ assert Charged;
-  //@ assert MetersIdle;
-  //@ assert Keepers;
-  //@ assert NoStrayBlocksBut(0);
+  //@ ghost accounts_hold(0);
   return room.run;
 }
 
@@ -158,15 +173,17 @@ void mcx_pages_return(struct mcx_core *h, int32_t block)
 {
   //@ assert 0 < block < page_count && 0 < h->runs[block].pages == pages_in[block];
   const int32_t pages = h->runs[block].pages;
-  mcx_run_disown(h, block);
-  if (pages > MCX_LARGEST_PARKED) {
-    merge(h, block, (struct mcx_dirt){(uint32_t)block, (uint32_t)block + (uint32_t)pages});
-    return;
-  }
-  mcx_park(h, block, pages);
+  const bool parks = pages <= MCX_LARGEST_PARKED;
   /* Sizes that nobody asks for again must not keep the others out. */
-  if (MCX_CORE_RARE(h->hint.parked_pages > MCX_MAX_PARKED))
+  if (MCX_CORE_RARE(parks && h->hint.parked_pages + (uint32_t)pages > MCX_MAX_PARKED))
     merge_parked(h);
+  //@ assert Sound(h) && pages_in[block] == pages;
+  mcx_run_disown(h, block);
+  if (parks)
+    mcx_park(h, block, pages);
+  else
+    mcx_pages_merge(h, block,
+                    (struct mcx_dirt){(uint32_t)block, (uint32_t)block + (uint32_t)pages});
 }
 
 MCX_CORE_FLAT int mcx_pages_extend(struct mcx_core *h, int32_t block, int32_t pages)
@@ -181,14 +198,15 @@ MCX_CORE_FLAT int mcx_pages_extend(struct mcx_core *h, int32_t block, int32_t pa
   if (mcx_meters_room(h, slot) < extra)
     return MCX_CORE_MUST_MOVE;
   if (available < extra) {
-    h->hint.wanted = (uint32_t)(extra - available);
+    ask_for_growth(h, extra);
     return next + available == h->page_count ? MCX_CORE_NO_PAGES : MCX_CORE_MUST_MOVE;
   }
+  if (asks_for_mapping(h, next, extra))
+    return MCX_CORE_NO_PAGES;
   mcx_meters_charge(h, slot, extra);
   split_off(h, next, extra);
   mcx_run_join(h, block, next);
-  //@ assert Charged;
-  //@ assert NoStrayBlocksBut(0);
+  //@ ghost accounts_hold(0);
   return MCX_CORE_OK;
 }
 
@@ -199,19 +217,7 @@ void mcx_pages_shorten(struct mcx_core *h, int32_t block, int32_t pages)
   //@ assert slot == Owner(block) && had == pages_in[block] <= held.sum[slot] <= total_of[slot];
   mcx_meters_refund(h, slot, had - pages);
   mcx_run_cut(h, block, pages);
-  merge(h, block + pages, (struct mcx_dirt){(uint32_t)(block + pages), (uint32_t)(block + had)});
-  //@ assert Charged;
-  //@ assert NoStrayBlocksBut(0);
-}
-
-int mcx_core_add_pages(struct mcx_core *h, int64_t count)
-{
-  if (count <= h->page_count || count > h->page_capacity)
-    return MCX_CORE_BAD_ARGUMENT;
-  const int32_t run = (int32_t)h->page_count;
-  mcx_run_append(h, (int32_t)count);
-  merge(h, run, MCX_CLEAN);
-  //@ assert Charged;
-  //@ assert NoStrayBlocksBut(0);
-  return MCX_CORE_OK;
+  mcx_pages_merge(h, block + pages,
+                  (struct mcx_dirt){(uint32_t)(block + pages), (uint32_t)(block + had)});
+  //@ ghost accounts_hold(0);
 }

@@ -17,13 +17,14 @@ MCX_CORE_INLINE bool mcx_is_parked(const struct mcx_core *h, int32_t run)
 
 /*@ requires Layout(h) && 0 < run < page_count && 0 < pages <= MCX_LARGEST_PARKED;
     assigns h->hint, RUN_HINTS(h);
+    ensures h->hint.parked[pages - 1] == run;
 */
 MCX_CORE_INLINE void mcx_park(struct mcx_core *h, int32_t run, int32_t pages)
 {
   h->run_hints[run].parked = 1;
   h->run_hints[run].next = h->hint.parked[pages - 1];
-  h->hint.parked[pages - 1] = (uint32_t)run;
   h->hint.parked_pages += (uint32_t)pages;
+  h->hint.parked[pages - 1] = (uint32_t)run;
 }
 
 /* The run of exactly `pages` that was parked last, or 0. */

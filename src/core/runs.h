@@ -6,15 +6,26 @@
 
 /* Adds the pages up to `count` as one free run. */
 /*@ requires Mirror(h) && Pages && page_count < count <= page_capacity;
-    requires PagesAccessible(h, count) && \valid(h->heads + (SLAB_LISTS .. SLAB_LISTS + count - 1));
+    requires PagesAccessible(h, count);
     assigns h->page_count, h->unit_count, page_count, RUNS(h), CONTEXTS(h), RUN_HINTS(h);
     assigns pages_in[page_count], run_at[..], held;
     ensures Mirror(h);
     ensures Pages;
-    ensures \let run = \old(page_count); FreeRun(run);
+    ensures page_count == count && \let run = \old(page_count); FreeRun(run);
     ensures HoldsMore{Pre, Post}(0, 0);
 */
 void mcx_run_append(struct mcx_core *h, int32_t count);
+
+/* Ends the heap at `count`, which lies in its last run, a free one. */
+/*@ requires Mirror(h) && Pages && FreeRun(run) && run <= count < run + pages_in[run] == page_count;
+    assigns h->page_count, h->unit_count, h->gate, page_count, RUNS(h), CONTEXTS(h);
+    assigns pages_in[run], held;
+    ensures Mirror(h);
+    ensures Pages;
+    ensures page_count == count && pages_in[run] == count - run;
+    ensures HoldsMore{Pre, Post}(0, 0);
+*/
+void mcx_run_truncate(struct mcx_core *h, int32_t run, int32_t count);
 
 /* Books `pages` pages at `run` to `owner`, in place of what was booked there. */
 /*@ requires Mirror(h) && Ledger(held) && 0 <= run <= page_count && 0 <= pages <= page_capacity;
@@ -40,13 +51,14 @@ MCX_CORE_INLINE void book(struct mcx_core *h, int32_t run, int32_t was_owner, in
   h->runs[run].pages = pages;
   //@ ghost pages_in[run] = pages;
   //@ ghost held = ledger_with(held, run, owner, pages);
+  //@ ghost wide_fields_agree(h);
   //@ assert Mirror(h);
 }
 
 /* Shortens a run to `pages`. The rest becomes a free run. */
 /*@ requires Mirror(h) && Pages && Run(run) && 0 < pages < pages_in[run];
     requires Owner(run) != 0 ==>
-      fill_of[run] <= 128 * (run + pages) && fence_of[run] <= 128 * (run + pages);
+      fill_of[run] <= 64 * (run + pages) && fence_of[run] <= 64 * (run + pages);
     assigns RUNS(h), CONTEXTS(h), RUN_HINTS(h), pages_in[run], pages_in[run + pages], run_at[..], held;
     ensures Mirror(h);
     ensures Pages;
@@ -66,8 +78,7 @@ MCX_CORE_INLINE void mcx_run_cut(struct mcx_core *h, int32_t run, int32_t pages)
   book(h, run, owner, owner, pages);
   book(h, rest, 0, 0, end - rest);
   //@ ghost assign_pages(rest, end, rest);
-  //@ assert RunsInside && RunsApart && RunsCover;
-  //@ assert Counted && BlocksBounded && Tagged;
+  //@ ghost pages_hold();
 }
 
 /* Extends a run over the free run that follows it. */
@@ -88,15 +99,14 @@ MCX_CORE_INLINE void mcx_run_join(struct mcx_core *h, int32_t run, int32_t next)
   book(h, next, 0, 0, 0);
   book(h, run, owner, owner, end - run);
   //@ ghost assign_pages(next, end, run);
-  //@ assert RunsInside && RunsApart && RunsCover;
-  //@ assert Counted && BlocksBounded && Tagged;
+  //@ ghost pages_hold();
 }
 
 /*@ requires Mirror(h) && Lists(holdings) && BlocksBounded && RunsInside;
     requires FreeRun(run) && Slot(slot);
     assigns RUNS(h), CONTEXTS(h), holdings, fill_of[run], fence_of[run];
     ensures Mirror(h);
-    ensures Lists(holdings) && fill_of[run] == 128 * run && fence_of[run] == 128 * run;
+    ensures Lists(holdings) && fill_of[run] == 64 * run && fence_of[run] == 64 * run;
     ensures \forall integer x; Index(x) ==> Owner(x) == (x == run ? slot : \old(Owner(x)));
     ensures \forall integer x; Index(x) ==>
       holdings.next[x] == \old(x == run ? holdings.head[slot] : holdings.next[x]);
@@ -112,8 +122,9 @@ MCX_CORE_INLINE void link_block(struct mcx_core *h, int32_t run, int32_t slot)
   h->runs[run].owner = slot;
   h->runs[run].fill = h->runs[run].fence = mcx_core_first_unit(run);
   h->contexts[slot].first_block = run;
-  //@ ghost fill_of[run] = fence_of[run] = 128 * (int64_t)run;
+  //@ ghost fill_of[run] = fence_of[run] = 64 * (int64_t)run;
   //@ ghost holdings = lists_pushed(holdings, run, slot);
+  //@ ghost wide_fields_agree(h);
   //@ assert SameRuns(h);
   //@ assert SameContexts(h);
   //@ assert SameFamily(h);
@@ -123,7 +134,7 @@ MCX_CORE_INLINE void link_block(struct mcx_core *h, int32_t run, int32_t slot)
 /*@ requires Sound(h) && FreeRun(run) && Slot(slot);
     assigns RUNS(h), CONTEXTS(h), holdings, held, pages_in[run], fill_of[run], fence_of[run];
     ensures Sound(h) && pages_in[run] == \old(pages_in[run]);
-    ensures Owner(run) == slot && fill_of[run] == 128 * run;
+    ensures Owner(run) == slot && fill_of[run] == 64 * run;
     ensures \old(holdings.head[slot]) == holdings.next[run];
     ensures SameBlocksBut{Pre, Post}(run);
     ensures HoldsMore{Pre, Post}(slot, pages_in[run]);
@@ -134,10 +145,8 @@ MCX_CORE_INLINE void mcx_run_claim(struct mcx_core *h, int32_t run, int32_t slot
   const int32_t pages = h->runs[run].pages;
   link_block(h, run, slot);
   book(h, run, 0, slot, pages);
-  //@ assert RunsInside && RunsApart && RunsCover;
-  //@ assert Counted && BlocksBounded && Tagged;
-  //@ assert Placed;
-  //@ assert Marked;
+  //@ ghost pages_hold();
+  //@ ghost chunks_hold();
 }
 
 /*@ requires Mirror(h) && Lists(holdings) && BlocksBounded && RunsInside && Block(block);
@@ -170,7 +179,7 @@ MCX_CORE_INLINE void unlink_block(struct mcx_core *h, int32_t block)
 }
 
 /* Makes a block that has no chunks a free run. */
-/*@ requires Sound(h) && Block(block) && !IsCurrent(block) && fill_of[block] == 128 * block;
+/*@ requires Sound(h) && Block(block) && !IsCurrent(block) && fill_of[block] == 64 * block;
     assigns RUNS(h), CONTEXTS(h), holdings, held, pages_in[block];
     ensures Sound(h) && pages_in[block] == \old(pages_in[block]);
     ensures FreeRun(block);
@@ -184,8 +193,7 @@ MCX_CORE_INLINE void mcx_run_disown(struct mcx_core *h, int32_t block)
   //@ assert owner == Owner(block) && pages == pages_in[block];
   unlink_block(h, block);
   book(h, block, owner, 0, pages);
-  //@ assert RunsInside && RunsApart && RunsCover;
-  //@ assert Counted && BlocksBounded && Tagged;
+  //@ ghost pages_hold();
   //@ assert Placed;
 }
 

@@ -5,7 +5,6 @@
  */
 #include "src/core/slab.h"
 #include "src/core/blocks.h"
-#include "src/core/kinds.h"
 #include "src/core/pages.h"
 
 #define EMPTY_SHELF (MCX_SHELVES - 1)
@@ -57,26 +56,19 @@ static void shelve(struct mcx_core *h, int32_t slot, int32_t block)
   move_to_shelf(h, slot, block, shelf_for(h->run_hints[block].live, h->run_hints[block].vacant));
 }
 
-/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SLAB;
-    requires RoomAsked(units) && Even(units) && chunk_limit_of[slot] <= 8 * units;
-    assigns CHUNK_STATE(h);
-    ensures WellFormed(h);
-    ensures Allocated{Pre, Post}(h, slot, 8 * units, \result) && \result != 0;
-*/
-MCX_CORE_OUTLINED int64_t alloc_in_new_block(struct mcx_core *h, int32_t slot, int64_t units)
+void mcx_slab_unshelve(struct mcx_core *h, int32_t slot, int32_t block)
 {
-  //@ assert Slot(slot);
-  const int32_t need = mcx_pages_for(units);
-  const int32_t want = (int32_t)(h->slot_hints[slot].init_pages % MCX_MAX_PAGES);
-  const int32_t block = mcx_pages_add_block(h, slot, need, want > need ? want : need);
-  if (block < 0)
-    return block;
-  mcx_block_open_all(h, block);
-  h->run_hints[block].live = 1;
-  h->run_hints[block].vacant = (uint32_t)(untouched_units(h, block) / units) - 1;
-  h->run_hints[block].shelf = NO_SHELF;
+  move_to_shelf(h, slot, block, NO_SHELF);
+}
+
+void mcx_slab_count_slots(struct mcx_core *h, int32_t slot, int32_t block)
+{
+  //@ assert Slot(slot) && 0 < chunk_limit_of[slot] == h->contexts[slot].chunk_limit;
+  //@ assert 0 < block < page_count && 0 <= h->runs[block].fence == fence_of[block] <= SPAN;
+  const uint64_t span = (uint64_t)(h->runs[block].fence - mcx_core_first_unit(block));
+  const uint64_t units = (uint64_t)mcx_core_units_for((uint64_t)h->contexts[slot].chunk_limit);
+  h->run_hints[block].vacant = (uint32_t)(span / units) - h->run_hints[block].live;
   shelve(h, slot, block);
-  return carve_slot(h, block, units);
 }
 
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SLAB;
@@ -84,36 +76,45 @@ MCX_CORE_OUTLINED int64_t alloc_in_new_block(struct mcx_core *h, int32_t slot, i
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
+    ensures Serves{Pre}(h, slot, size, \result);
 */
-static int64_t alloc_from_shelves(struct mcx_core *h, int32_t slot, uint64_t size)
+MCX_CORE_OUTLINED int64_t alloc_in_new_block(struct mcx_core *h, int32_t slot, uint64_t size)
 {
   //@ assert Slot(slot) && 0 < chunk_limit_of[slot] == h->contexts[slot].chunk_limit;
   const int64_t units = mcx_core_units_for(size);
+  const int32_t need = mcx_pages_for(units);
+  const int32_t want = (int32_t)(h->slot_hints[slot].init_pages % MCX_MAX_PAGES);
+  const int32_t block = mcx_pages_add_block(h, slot, need, want > need ? want : need);
+  if (block < 0)
+    return block;
+  mcx_block_open_all(h, block);
+  h->run_hints[block].live = 1;
+  h->run_hints[block].shelf = NO_SHELF;
+  mcx_slab_count_slots(h, slot, block);
+  return carve_slot(h, block, units);
+}
+
+int64_t mcx_slab_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
+{
+  //@ assert Slot(slot);
   const int32_t block = fullest_block(h, slot);
-  if (MCX_CORE_RARE(block == 0))
-    return alloc_in_new_block(h, slot, units);
+  if (block == 0)
+    return alloc_in_new_block(h, slot, size);
   const int64_t unit = take_slot(h, block, size);
-  /* Only a list that was cut short by a forged link leaves a shelved block with no slot. */
+  h->slot_hints[slot].spare = 0;
+  /* Only a list that was cut short by a forged link leaves a block on offer with no slot. */
   if (MCX_CORE_RARE(unit == 0)) {
-    move_to_shelf(h, slot, block, NO_SHELF);
-    return alloc_in_new_block(h, slot, units);
+    mcx_slab_unshelve(h, slot, block);
+    //@ assert Room{Pre}(h, slot) ==> Room(h, slot);
+    return alloc_in_new_block(h, slot, size);
   }
   shelve(h, slot, block);
   return unit;
 }
 
-int64_t mcx_slab_alloc(struct mcx_core *h, int32_t slot, uint64_t size)
-{
-  //@ assert Slot(slot) && 0 < chunk_limit_of[slot] == h->contexts[slot].chunk_limit;
-  if (MCX_CORE_RARE(size != (uint64_t)h->contexts[slot].chunk_limit))
-    return MCX_CORE_WRONG_SIZE;
-  const int64_t unit = mcx_core_try_take_slot(h, slot, size);
-  return unit != 0 ? unit : alloc_from_shelves(h, slot, size);
-}
-
 /* Shelves a block that has just lost a chunk, or frees it if enough empty ones are kept. */
-/*@ requires WellFormed(h) && Block(block) && Owner(block) == slot &&
-      kind_of[slot] == MCX_CORE_SLAB;
+/*@ requires WellFormed(h) && Block(block) && Owner(block) == slot;
+    requires kind_of[slot] == MCX_CORE_SLAB;
     assigns RELEASE_STATE(h);
     ensures WellFormed(h);
     ensures OnlyChanged{Pre, Post}(h, 0);
@@ -134,8 +135,6 @@ void mcx_slab_free(struct mcx_core *h, int64_t unit)
 {
   //@ assert Chunk(unit) && kind_of[holder_of[unit]] == MCX_CORE_SLAB;
   const int32_t slot = mcx_core_owner_at(h, unit), block = mcx_core_block_at(h, unit);
-  if (mcx_core_try_free_slot(h, unit))
-    return;
   free_slot(h, block, unit);
   reshelve(h, slot, block);
 }

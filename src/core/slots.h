@@ -4,11 +4,20 @@
 
 #include "memctx/core/core.h"
 
+/*@ requires kind == MCX_CORE_SET ==> 0 < chunk_limit;
+    assigns \nothing;
+    ensures kind == MCX_CORE_SET ? 0 <= \result <= MCX_MAX_INLINE_BYTES + 1 : \result == 0;
+*/
+MCX_CORE_INLINE int32_t mcx_inline_limit_for(int32_t kind, int32_t chunk_limit)
+{
+  const int32_t small = chunk_limit < MCX_MAX_INLINE_BYTES ? chunk_limit : MCX_MAX_INLINE_BYTES;
+  return kind == MCX_CORE_SET ? small + 1 : 0;
+}
+
 /*@ requires Sound(h) && SlotsValid && Census && Slot(slot) && NoChunks(slot);
     requires MCX_CORE_UNUSED <= kind <= MCX_CORE_CACHED;
-    requires \forall integer b; Block(b) && Owner(b) == slot ==> Even(fill_of[b]);
     requires IsLiveKind(kind) ?
-      0 < handle && handle % MCX_SLOT_SPAN == slot && 0 < chunk_limit : handle == 0;
+      0 < handle && SlotOf(handle) == slot && 0 < chunk_limit : handle == 0;
     requires kind == MCX_CORE_SET ==> chunk_limit <= MCX_MAX_CLASS_BYTES;
     requires kind == MCX_CORE_CACHED ==> census.sum[MCX_CORE_CACHED] < MCX_MAX_CACHED;
     assigns CONTEXTS(h), h->cached, census;
@@ -17,14 +26,16 @@
     ensures SlotsValid;
     ensures Census;
     ensures kind_of[slot] == kind && handle_of[slot] == handle;
+    ensures chunk_limit_of[slot] == chunk_limit;
+    ensures census.sum[MCX_CORE_CACHED] == (kind == MCX_CORE_CACHED ? 1 : 0) +
+      \old(census.sum[MCX_CORE_CACHED] - (kind_of[slot] == MCX_CORE_CACHED ? 1 : 0));
     ensures census.sum[1] ==
       \old(census.sum[1] - (IsLiveKind(kind_of[slot]) ? 1 : 0)) + (IsLiveKind(kind) ? 1 : 0);
 */
 MCX_CORE_INLINE void mcx_slot_set(struct mcx_core *h, int32_t slot, int32_t kind, int64_t handle,
                                   int32_t chunk_limit)
 {
-  const int32_t small = chunk_limit < MCX_MAX_INLINE_BYTES ? chunk_limit : MCX_MAX_INLINE_BYTES;
-  const int32_t inline_limit = kind == MCX_CORE_SET ? small + 1 : 0;
+  const int32_t inline_limit = mcx_inline_limit_for(kind, chunk_limit);
   //@ assert h->contexts[slot].kind == kind_of[slot] && 0 <= h->cached <= MCX_MAX_CACHED;
   const int joins = kind == MCX_CORE_CACHED, leaves = h->contexts[slot].kind == MCX_CORE_CACHED;
   h->cached += joins - leaves;
@@ -40,8 +51,7 @@ MCX_CORE_INLINE void mcx_slot_set(struct mcx_core *h, int32_t slot, int32_t kind
     census = ledger_with(census, slot, kind >= MCX_CORE_SET && kind <= MCX_CORE_BUMP ? 1 : kind, 1);
   */
   //@ assert SameContexts(h);
-  //@ assert SameCursors(h);
-  //@ assert SameCounts(h) && SameHandles(h);
+  //@ ghost wide_fields_agree(h);
   //@ assert Mirror(h);
   //@ assert BlocksBounded;
   //@ assert Marked;
@@ -61,8 +71,7 @@ MCX_CORE_INLINE void mcx_slot_set_keeper(struct mcx_core *h, int32_t slot, int32
   h->contexts[slot].fence = h->runs[block].fence;
   h->contexts[slot].keeper = h->contexts[slot].current = block;
   //@ ghost keeper_of[slot] = current_of[slot] = block;
-  //@ assert SameFills(h);
-  //@ assert SameCursors(h);
+  //@ ghost wide_fields_agree(h);
   //@ assert Mirror(h);
 }
 
@@ -79,8 +88,7 @@ MCX_CORE_INLINE void mcx_slot_drop_keeper(struct mcx_core *h, int32_t slot)
   context->fill = context->fence = 0;
   context->keeper = context->current = 0;
   //@ ghost keeper_of[slot] = current_of[slot] = 0;
-  //@ assert SameFills(h);
-  //@ assert SameCursors(h);
+  //@ ghost wide_fields_agree(h);
   //@ assert Mirror(h);
 }
 

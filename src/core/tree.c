@@ -29,20 +29,3 @@ bool mcx_tree_is_at_or_above(const struct mcx_core *h, int32_t slot, int32_t par
   }
   return false;
 }
-
-int32_t mcx_core_first_leaf(const struct mcx_core *h, int32_t slot)
-{
-  if (!mcx_core_is_live(h, slot))
-    return MCX_CORE_NOT_CONTEXT;
-  int32_t leaf = slot;
-  /*@ loop invariant Live(leaf) && Slot(leaf) && HeadOf(family, leaf) && PlacedAt(rank, leaf);
-      loop invariant RegionClosed && in_region[slot] != 0 ==> in_region[leaf] != 0;
-      loop assigns leaf;
-      loop variant rank.of[leaf];
-  */
-  while (h->contexts[leaf].first_child != 0) {
-    //@ assert h->contexts[leaf].first_child == family.head[leaf];
-    leaf = h->contexts[leaf].first_child;
-  }
-  return leaf;
-}

@@ -16,7 +16,7 @@ static void audit_links(struct mcx_audit *audit)
   const struct mcx_core *const core = audit->core;
   const int32_t slot = audit->slot;
   const struct mcx_core_context *const node = &core->contexts[slot];
-  mcx_expect(audit, node->handle % MCX_SLOT_SPAN == slot, "a handle does not name its slot");
+  mcx_expect(audit, mcx_core_find(core, node->handle) == slot, "a handle does not name its slot");
   mcx_expect(audit, (node->parent == 0) | mcx_core_is_live(core, node->parent), "a parent is dead");
   mcx_expect(audit, (node->parent != 0) | ((node->prev | node->next) == 0), "a root has siblings");
   for (int32_t before = 0, child = node->first_child; (child != 0) & !audit->fault;

@@ -48,24 +48,37 @@ static bool chain_has(struct mcx_audit *audit, uint32_t before, uint32_t run)
 static void audit_bins(struct mcx_audit *audit, size_t free_runs)
 {
   const struct mcx_core *const core = audit->core;
-  size_t smaller_bins_reach = 0, reach = 0;
+  int32_t pages = 0;
   for (uint32_t bin = 0; bin < MCX_BINS; bin++) {
-    const uint32_t head = core->hint.bins[bin];
-    mcx_expect(audit, (core->hint.stocked[bin / 32] >> bin % 32 & 1) == (head != 0),
+    mcx_expect(audit, (core->hint.stocked[bin / 32] >> bin % 32 & 1) == (core->hint.bins[bin] != 0),
                "a bin's bit is wrong");
-    for (uint32_t before = 0, run = head; chain_has(audit, before, run);
-         before = run, run = core->run_hints[run].next) {
-      const size_t pages = (size_t)core->runs[run].pages;
-      mcx_expect(audit,
-                 (core->runs[run].owner == 0) & !core->run_hints[run].parked &
-                     (pages > smaller_bins_reach),
-                 "a bin holds a run that is not free or not of its size");
-      reach = mcx_max(reach, pages);
-      free_runs--;
+    for (uint32_t head = core->hint.bins[bin]; chain_has(audit, 0, head);
+         head = core->run_hints[head].larger) {
+      mcx_expect(audit, core->runs[head].pages > pages, "the bins are out of order");
+      pages = core->runs[head].pages;
+      for (uint32_t before = 0, run = head; chain_has(audit, before, run);
+           before = run, run = core->run_hints[run].next, free_runs--)
+        mcx_expect(audit,
+                   (core->runs[run].owner == 0) & !core->run_hints[run].parked &
+                       (core->runs[run].pages == pages),
+                   "a bin holds a run that is not free or not of its size");
     }
-    smaller_bins_reach = reach;
   }
   mcx_expect(audit, free_runs == 0, "a free run is in no bin");
+}
+
+static void audit_ring(struct mcx_audit *audit, uint32_t dirty_pages)
+{
+  const struct mcx_core_run_hints *const hints = audit->core->run_hints;
+  mcx_expect(audit, dirty_pages == audit->core->hint.dirty_pages,
+             "the count of resident pages is wrong");
+  for (uint32_t colder = 0, run = hints[0].warmer;
+       mcx_expect(audit, (run < audit->core->page_count) && hints[run].colder == colder,
+                  "the ring of resident runs is broken") &&
+       run != 0;
+       colder = run, run = hints[run].warmer)
+    dirty_pages -= hints[run].dirty_to - hints[run].dirty_from;
+  mcx_expect(audit, dirty_pages == 0, "a resident run is not in the ring");
 }
 
 static void audit_parking(struct mcx_audit *audit, uint32_t parked_pages)
@@ -106,8 +119,7 @@ void mcx_audit_pages(struct mcx_audit *audit)
     mcx_expect(audit, inner_runs == 0, "runs overlap");
     const bool is_free = core->runs[run].owner == 0, is_parked = core->run_hints[run].parked != 0;
     mcx_expect(audit, is_free | !is_parked, "a block is parked");
-    mcx_expect(audit, !is_free | (core->heads[core->slab_lists + run] == 0),
-               "a free run has a freelist");
+    mcx_expect(audit, !is_free | (core->runs[run].head == 0), "a free run has a freelist");
     if (!is_free) {
       audit->blocks++;
     } else if (is_parked) {
@@ -124,23 +136,22 @@ void mcx_audit_pages(struct mcx_audit *audit)
     run = end;
   }
   mcx_expect(audit, free_pages == core->contexts[0].held, "the count of free pages is wrong");
-  mcx_expect(audit, dirty_pages == core->hint.dirty_pages, "the count of resident pages is wrong");
+  audit_ring(audit, dirty_pages);
   audit_bins(audit, free_runs);
   audit_parking(audit, parked_pages);
 }
 
 /* The list must have `length` chunks, each with this mark, and in `block` unless that is 0. */
-static void audit_freelist(struct mcx_audit *audit, int64_t list, int mark, int32_t block,
+static void audit_freelist(struct mcx_audit *audit, int64_t unit, int mark, int32_t block,
                            size_t length)
 {
   const struct mcx_core *const core = audit->core;
-  int64_t unit = (int64_t)core->heads[list];
   for (; length > 0 && mcx_core_mark(core, unit) == mark; length--) {
     const struct mcx_core_tag *const tag = &core->tags[mcx_core_page_of(unit)];
     mcx_expect(audit, (tag->owner == audit->slot) & ((block == 0) | (tag->block == block)),
                BAD_FREELIST);
     mcx_tool_look_away();
-    unit = (int64_t)mcx_core_read_link(&core->arena[unit]);
+    unit = mcx_core_read_link(&core->arena[2 * unit]);
     mcx_tool_look_back();
   }
   mcx_expect(audit, (length == 0) & (unit == 0), BAD_FREELIST);
@@ -156,12 +167,13 @@ struct chunk_counts {
 static int64_t units_for_mark(const struct mcx_core_context *node, int mark)
 {
   if (mark >= MCX_MARK_LIVE_SOLE)
-    return 2 * (int64_t)((node->kind == MCX_ALLOCSET) | (node->kind == MCX_GENERATION));
+    return (node->kind == MCX_ALLOCSET) | (node->kind == MCX_GENERATION);
   if (mark >= MCX_MARK_LIVE_CUT || mark == MCX_MARK_SPENT)
-    return 2 * (int64_t)(node->kind == MCX_GENERATION);
+    return node->kind == MCX_GENERATION;
   if (mark >= MCX_MARK_LIVE_SLOT || mark < MCX_MARK_FREE_SET)
     return mcx_core_units_for((uint64_t)node->chunk_limit) * (node->kind == MCX_SLAB);
-  return mcx_core_class_units(mark % MCX_CLASSES) * (node->kind == MCX_ALLOCSET);
+  return mcx_core_class_units((mark - MCX_MARK_FREE_SET) % MCX_CLASSES) *
+         (node->kind == MCX_ALLOCSET);
 }
 
 static void audit_marks(struct mcx_audit *audit, int32_t block, struct chunk_counts *counts)
@@ -175,12 +187,13 @@ static void audit_marks(struct mcx_audit *audit, int32_t block, struct chunk_cou
        unit = next_marked(core, unit + 1, end)) {
     const int mark = core->marks[unit];
     const int64_t units = units_for_mark(node, mark);
-    mcx_expect(audit, (units > 0) & (unit >= reached) & ((unit % 2 == 0) | (units == 1)),
-               "a chunk overlaps another, is misaligned or is of another kind");
+    mcx_expect(audit, (units > 0) & (unit >= reached),
+               "a chunk overlaps another or is of another kind");
     reached = unit + units;
     counts->live += mark >= MCX_MARK_LIVE_SET;
     counts->free_slots += mark == MCX_MARK_FREE_SLOT;
-    counts->free_set[mark % MCX_CLASSES] += mark - mark % MCX_CLASSES == MCX_MARK_FREE_SET;
+    if (mark >= MCX_MARK_FREE_SET && mark < MCX_MARK_LIVE_SET)
+      counts->free_set[mark - MCX_MARK_FREE_SET]++;
   }
   mcx_expect(audit, reached <= mcx_fill(audit->heap, block), "a chunk passes the end of its block");
   expect_unmarked(audit, end, core->runs[block].fence);
@@ -206,7 +219,7 @@ static void audit_block(struct mcx_audit *audit, int32_t block, struct chunk_cou
     mcx_expect(audit, hints->live == counts->live, "a block's count of live chunks is wrong");
   if (node->kind == MCX_SLAB) {
     const int64_t untouched = (end - fill) / mcx_core_units_for((uint64_t)node->chunk_limit);
-    audit_freelist(audit, core->slab_lists + block, MCX_MARK_FREE_SLOT, block, counts->free_slots);
+    audit_freelist(audit, run->head, MCX_MARK_FREE_SLOT, block, counts->free_slots);
     mcx_expect(audit, hints->vacant == counts->free_slots + (size_t)untouched,
                "a block's count of vacant slots is wrong");
     const bool is_spare = core->slot_hints[audit->slot].spare == (uint32_t)block;
@@ -218,12 +231,12 @@ static void audit_block(struct mcx_audit *audit, int32_t block, struct chunk_cou
 static void audit_shelves(struct mcx_audit *audit, size_t blocks_with_room)
 {
   const struct mcx_core *const core = audit->core;
-  const struct mcx_core_slot_hints *const policy = &core->slot_hints[audit->slot];
+  const struct mcx_core_slot_hints *const hints = &core->slot_hints[audit->slot];
   uint32_t empty_blocks = 0;
   for (uint32_t shelf = 0; shelf < MCX_SHELVES; shelf++) {
-    mcx_expect(audit, (policy->stocked >> shelf & 1) == (policy->shelves[shelf] != 0),
+    mcx_expect(audit, (hints->stocked >> shelf & 1) == (hints->shelves[shelf] != 0),
                "a shelf's bit is wrong");
-    for (uint32_t before = 0, block = policy->shelves[shelf]; chain_has(audit, before, block);
+    for (uint32_t before = 0, block = hints->shelves[shelf]; chain_has(audit, before, block);
          before = block, block = core->run_hints[block].next) {
       mcx_expect(audit,
                  (core->runs[block].owner == audit->slot) & (core->run_hints[block].shelf == shelf),
@@ -232,7 +245,7 @@ static void audit_shelves(struct mcx_audit *audit, size_t blocks_with_room)
       blocks_with_room--;
     }
   }
-  mcx_expect(audit, (blocks_with_room == 0) & (empty_blocks == policy->empty_blocks),
+  mcx_expect(audit, (blocks_with_room == 0) & (empty_blocks == hints->empty_blocks),
              "a Slab block is missing from its shelf");
 }
 
@@ -260,6 +273,5 @@ void mcx_audit_blocks(struct mcx_audit *audit)
     mcx_expect(audit, (node->keeper == last) & (core->runs[node->current].owner == slot),
                "a context's keeper or current block is not its own");
   for (int k = 0; k < MCX_CLASSES; k++)
-    audit_freelist(audit, (int64_t)slot * MCX_CLASSES + k, MCX_MARK_FREE_SET + k, 0,
-                   counts.free_set[k]);
+    audit_freelist(audit, node->heads[k], MCX_MARK_FREE_SET + k, 0, counts.free_set[k]);
 }

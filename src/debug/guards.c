@@ -2,6 +2,7 @@
 // lint-flags: -DMCX_CHECKING=0
 #include "src/debug/guards.h"
 
+#include "src/core/chunks.h"
 #include "src/heap/error.h"
 
 #define GUARD_BYTE 0x7e
@@ -12,7 +13,7 @@
  * The guard table has a byte for each unit of the arena. Its low bits are nonzero in the unit where
  * a red zone starts, and are 1 plus the offset there. The others apply to a chunk's first unit.
  */
-enum { GUARD_OFFSET = 0x0f, QUARANTINED = 0x10, ZEROED = 0x20 };
+enum { GUARD_OFFSET = 0x1f, QUARANTINED = 0x20, ZEROED = 0x40 };
 
 static size_t capacity_of(const mcx_heap *heap, int64_t unit)
 {

@@ -1,17 +1,15 @@
-/*
- * Allocating, freeing and resizing. Each public call first asks the core directly. If that is
- * declined, which changes nothing, a careful version does it again with every check and remedy.
- */
+/* Allocating, freeing and resizing, for whatever the inline paths leave. */
 #include "src/heap/chunks.h"
 
+#include "src/core/chunks.h"
 #include "src/debug/guards.h"
 #include "src/debug/record.h"
 #include "src/heap/error.h"
+#include "src/heap/large.h"
 #include "src/heap/locate.h"
-#include "src/heap/quick.h"
-#include "src/heap/space.h"
+#include "src/heap/room.h"
 
-#define NATURAL_ALIGNMENT 16
+#define PLAIN_ALIGNMENT 8 /* PostgreSQL's; up to this, asking for one adds no rule */
 
 static size_t size_limit(int flags)
 {
@@ -51,30 +49,19 @@ MCX_COLD static void fail_request(mcx_heap *heap, const char *function, int64_t 
   }
 }
 
-/* A new chunk's first unit, or 0 with the failure recorded. */
-static int64_t obtain(mcx_heap *heap, const char *function, int32_t slot, size_t size,
-                      size_t alignment)
+/* What to ask the core for. */
+static inline uint64_t padded_size(const mcx_heap *heap, int32_t slot, size_t size)
 {
-  struct mcx_core *const core = &heap->front.core;
-  /* Only a chunk over 8 bytes is sure to be 16-aligned. */
-  const uint64_t padded =
-      mcx_max(size + MCX_RED_ZONE_BYTES, alignment == NATURAL_ALIGNMENT ? NATURAL_ALIGNMENT : 0);
-  const uint32_t origin = (uint32_t)((uintptr_t)core->arena / NATURAL_ALIGNMENT);
-  int64_t unit = 0;
-  mcx_tool_look_away();
-  do {
-    unit = alignment > NATURAL_ALIGNMENT
-               ? mcx_core_alloc_aligned(core, slot, padded, alignment, origin)
-               : mcx_core_alloc(core, slot, padded);
-  } while (MCX_RARELY(unit < 0 || core->hint.scarce) && mcx_make_room(heap, unit));
-  mcx_tool_look_back();
-  mcx_keep_to_reserve(heap);
-  if (MCX_RARELY(unit < 0)) {
-    fail_request(heap, function, unit, slot, size);
-    return 0;
-  }
-  mcx_guard_place(heap, unit, 0, size);
-  return unit;
+  const uint64_t padded = (uint64_t)size + MCX_RED_ZONE_BYTES;
+  if (MCX_USUALLY(!mcx_has_flag(heap, slot, MCX_FLAG_POWER_OF_TWO)) ||
+      padded > (uint64_t)mcx_node(heap, slot)->chunk_limit)
+    return padded;
+  return (uint64_t)2 << mcx_highest_bit(((uint32_t)padded - (padded != 0)) | 1);
+}
+
+static uint32_t origin_of(const mcx_heap *heap)
+{
+  return (uint32_t)((uintptr_t)heap->front.core.arena / MCX_UNIT_BYTES);
 }
 
 static bool may_align(mcx_heap *heap, const char *function, int32_t slot, size_t size,
@@ -85,11 +72,11 @@ static bool may_align(mcx_heap *heap, const char *function, int32_t slot, size_t
     mcx_fail(heap, function, MCX_BAD_SIZE, slot,
              "alignment %zu in context \"%s\" is not a power of two up to %zu", alignment, name,
              MCX_MAX_ALLOC_ALIGNMENT);
-  else if (alignment > MCX_UNIT_BYTES && size > size_limit(flags) - alignment)
+  else if (alignment > PLAIN_ALIGNMENT && size > size_limit(flags) - alignment)
     mcx_fail(heap, function, MCX_BAD_SIZE, slot,
              "invalid memory alloc request size %zu + %zu for alignment in context \"%s\"", size,
              alignment, name);
-  else if (alignment > MCX_UNIT_BYTES && mcx_node(heap, slot)->kind == MCX_SLAB)
+  else if (alignment > PLAIN_ALIGNMENT && mcx_node(heap, slot)->kind == MCX_SLAB)
     mcx_fail(heap, function, MCX_UNSUPPORTED, slot,
              "Slab context \"%s\" does not support aligned allocation", name);
   else
@@ -97,37 +84,60 @@ static bool may_align(mcx_heap *heap, const char *function, int32_t slot, size_t
   return false;
 }
 
-static MCX_NOINLINE void *allocate_carefully(mcx_heap *heap, mcx_context context, size_t size,
-                                             size_t alignment, int flags, const char *function)
+MCX_CORE_INLINE void *allocate(mcx_heap *heap, int32_t slot, size_t size, size_t alignment,
+                               int flags, const char *function)
 {
-  const int32_t slot = mcx_resolve(heap, function, context);
-  if (slot == 0 || !may_align(heap, function, slot, size, alignment, flags) ||
-      !may_allocate(heap, function, slot, size, flags))
+  struct mcx_core *const core = &heap->front.core;
+  if (!may_allocate(heap, function, slot, size, flags))
     return NULL;
-  const int64_t unit = obtain(heap, function, slot, size, alignment);
-  if (unit == 0)
+  int64_t unit = 0;
+  do {
+    const uint64_t padded = padded_size(heap, slot, size);
+    mcx_tool_look_away();
+    unit = alignment > MCX_UNIT_BYTES
+               ? mcx_core_alloc_aligned(core, slot, padded, alignment, origin_of(heap))
+               : mcx_core_alloc(core, slot, padded);
+    mcx_tool_look_back();
+  } while (mcx_should_retry(heap, unit));
+  mcx_keep_to_reserve(heap);
+  if (MCX_RARELY(unit < 0)) {
+    fail_request(heap, function, unit, slot, size);
     return NULL;
+  }
+  mcx_guard_place(heap, unit, 0, size);
   mcx_record(heap, "alloc %zu %zu %zu", (size_t)unit, (size_t)slot, size);
   char *const chunk = mcx_address(heap, unit);
-  return flags & MCX_ALLOC_ZERO ? memset(chunk, 0, size) : chunk;
+  return flags & MCX_ALLOC_ZERO ? mcx_zero(heap, chunk, size) : chunk;
 }
 
-void *mcx_alloc_slow(mcx_heap *heap, mcx_context context, size_t size)
+static MCX_NOINLINE void *allocate_any(mcx_heap *heap, mcx_context context, size_t size, int flags,
+                                       const char *function, mcx_refusal_handler on_refusal)
 {
-  void *const chunk = mcx_quick_alloc(heap, context, size);
-  return MCX_USUALLY(chunk != NULL) ? chunk
-                                    : allocate_carefully(heap, context, size, 0, 0, "mcx_alloc");
+  const int32_t slot = mcx_resolve(heap, function, context);
+  void *const chunk = slot != 0 ? allocate(heap, slot, size, 0, flags, function) : NULL;
+  return chunk != NULL || on_refusal == NULL ? chunk : on_refusal(context, size, flags, function);
+}
+
+/* A Slab's common case would make every inline path too long, so it is here. */
+void *mcx_alloc_slow(mcx_heap *heap, mcx_context context, size_t size, int flags,
+                     const char *function, mcx_refusal_handler on_refusal)
+{
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  int64_t slot = 0;
+  const int64_t unit = flags == 0 && mcx_passes(core, core->gate.alloc_offset, context, &slot)
+                           ? mcx_core_try_take_slot(core, slot, size)
+                           : 0;
+  return unit > 0 ? mcx_address(heap, unit)
+                  : allocate_any(heap, context, size, flags, function, on_refusal);
 }
 
 void *mcx_allocate(mcx_heap *heap, mcx_context context, size_t size, int flags,
                    const char *function)
 {
-  void *chunk = mcx_try_alloc(heap, context, size);
+  void *const chunk = mcx_try_alloc(heap, context, size);
   if (MCX_RARELY(chunk == NULL))
-    chunk = mcx_quick_alloc(heap, context, size);
-  if (MCX_RARELY(chunk == NULL))
-    return allocate_carefully(heap, context, size, 0, flags, function);
-  return flags & MCX_ALLOC_ZERO ? memset(chunk, 0, size) : chunk;
+    return mcx_alloc_slow(heap, context, size, flags, function, NULL);
+  return flags & MCX_ALLOC_ZERO ? mcx_zero(heap, chunk, size) : chunk;
 }
 
 void *mcx_alloc_extended(mcx_heap *heap, mcx_context context, size_t size, int flags)
@@ -138,7 +148,10 @@ void *mcx_alloc_extended(mcx_heap *heap, mcx_context context, size_t size, int f
 void *mcx_alloc_aligned(mcx_heap *heap, mcx_context context, size_t size, size_t alignment,
                         int flags)
 {
-  return allocate_carefully(heap, context, size, alignment, flags, __func__);
+  const int32_t slot = mcx_resolve(heap, __func__, context);
+  if (slot == 0 || !may_align(heap, __func__, slot, size, alignment, flags))
+    return NULL;
+  return allocate(heap, slot, size, alignment, flags, __func__);
 }
 
 static bool multiply(mcx_heap *heap, const char *function, size_t count, size_t size,
@@ -161,11 +174,13 @@ void *mcx_alloc_array(mcx_heap *heap, mcx_context context, size_t count, size_t 
 
 static bool could_be_bump_chunk(const mcx_heap *heap, int32_t carver, const void *pointer)
 {
-  return mcx_node(heap, carver)->kind == MCX_BUMP && (uintptr_t)pointer % NATURAL_ALIGNMENT == 0;
+  return mcx_node(heap, carver)->kind == MCX_BUMP && (uintptr_t)pointer % MCX_UNIT_BYTES == 0;
 }
 
 void mcx_fail_chunk(mcx_heap *heap, const char *function, const void *pointer)
 {
+  if (heap == MCX_NO_HEAP)
+    return;
   const int64_t unit = mcx_unit_around(heap, pointer);
   const int32_t slot = mcx_carver(heap, unit);
   if (pointer == NULL)
@@ -198,61 +213,54 @@ static inline int32_t resolve_chunk(mcx_heap *heap, const char *function, const 
   return slot;
 }
 
-static inline void give_back(mcx_heap *heap, int32_t slot, int64_t unit)
+MCX_CORE_INLINE void give_back(mcx_heap *heap, int32_t slot, int64_t unit)
 {
   if (MCX_RED_ZONES || MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_SECRET)))
     mcx_retire_chunk(heap, slot, unit);
-  else if (!mcx_core_try_free(&heap->front.core, unit))
+  else
     (void)mcx_core_free(&heap->front.core, unit);
-  mcx_keep_to_reserve(heap);
 }
 
-static MCX_NOINLINE mcx_status free_carefully(mcx_heap *heap, void *chunk)
+static MCX_NOINLINE mcx_status free_any(mcx_heap *heap, void *chunk)
 {
   const int64_t unit = mcx_unit_at(&heap->front.core, chunk);
   const int32_t slot = resolve_chunk(heap, "mcx_free", chunk);
-  if (slot == 0 || mcx_inspect_chunk(heap, "mcx_free", slot, unit) != MCX_OK)
-    return heap->error.status;
+  if (MCX_RARELY(slot == 0 || mcx_inspect_chunk(heap, "mcx_free", slot, unit) != MCX_OK))
+    return heap == MCX_NO_HEAP ? MCX_BAD_CHUNK : heap->error.status;
   give_back(heap, slot, unit);
+  mcx_keep_to_reserve(heap);
   mcx_record(heap, "free %zu", (size_t)unit);
   return MCX_OK;
 }
 
 mcx_status mcx_free_slow(mcx_heap *heap, void *chunk)
 {
-  return MCX_USUALLY(mcx_quick_free(heap, chunk)) ? MCX_OK : free_carefully(heap, chunk);
+  struct mcx_core *const core = &mcx_front(heap)->core;
+  return mcx_core_try_free_slot(core, mcx_unit_at(core, chunk), MCX_FLAGS_WATCHED)
+             ? MCX_OK
+             : free_any(heap, chunk);
 }
 
-/* What the chunk's mark promises, or 0 for no more than any chunk has. */
-static size_t alignment_of(const mcx_heap *heap, int64_t unit)
+/* What the core's copy cannot do: guard bytes, wipe a secret, or return pages as it goes. */
+static void finish_resize(mcx_heap *heap, int32_t slot, int64_t unit, size_t old_size, int64_t to,
+                          size_t size)
 {
-  const int mark = heap->front.core.marks[unit];
-  if (mark >= MCX_MARK_LIVE_CUT)
-    return (size_t)1 << (mark - MCX_MARK_LIVE_CUT) % (MCX_MARK_LIVE_SOLE - MCX_MARK_LIVE_CUT);
-  const int size_class = mark - MCX_MARK_LIVE_SET;
-  return size_class < MCX_PLAIN_CLASSES ? 0 : mcx_unit_bytes(mcx_core_class_units(size_class));
-}
-
-static int resize_in_place(mcx_heap *heap, int32_t slot, int64_t unit, size_t size)
-{
-  struct mcx_core *const core = &heap->front.core;
-  const bool wipes = MCX_RED_ZONES || mcx_has_flag(heap, slot, MCX_FLAG_SECRET);
-  const size_t old_size = MCX_RARELY(wipes) ? mcx_chunk_size(heap, unit) : 0;
-  int result = mcx_core_resize(core, unit, (uint64_t)size + MCX_RED_ZONE_BYTES);
-  if (result == MCX_CORE_NO_PAGES && mcx_add_pages(heap))
-    result = mcx_core_resize(core, unit, (uint64_t)size + MCX_RED_ZONE_BYTES);
-  if (result == MCX_CORE_OK) {
+  char *const chunk = mcx_address(heap, unit);
+  if (to == unit) {
     if (size < old_size)
-      mcx_wipe(heap, slot, mcx_address(heap, unit) + size, old_size - size);
+      mcx_wipe(heap, slot, chunk + size, old_size - size);
     mcx_guard_place(heap, unit, old_size, size);
-    mcx_keep_to_reserve(heap);
+    return;
   }
-  return result;
+  mcx_guard_place(heap, to, 0, size);
+  mcx_move(heap, mcx_address(heap, to), chunk, mcx_min(old_size, size));
+  give_back(heap, slot, unit);
 }
 
 static void *resize(mcx_heap *heap, void *chunk, size_t size, int flags, const char *function)
 {
-  const int64_t unit = mcx_unit_at(&heap->front.core, chunk);
+  struct mcx_core *const core = &heap->front.core;
+  const int64_t unit = mcx_unit_at(core, chunk);
   const int32_t slot = resolve_chunk(heap, function, chunk);
   if (slot == 0 || !may_allocate(heap, function, slot, size, flags) ||
       mcx_inspect_chunk(heap, function, slot, unit) != MCX_OK)
@@ -263,29 +271,32 @@ static void *resize(mcx_heap *heap, void *chunk, size_t size, int flags, const c
              mcx_name(heap, slot));
     return NULL;
   }
-  const int result = resize_in_place(heap, slot, unit, size);
-  if (result == MCX_CORE_OK) {
-    mcx_record(heap, "realloc %zu %zu", (size_t)unit, size);
-    return chunk;
-  }
-  if (MCX_RARELY(result == MCX_CORE_WRONG_SIZE || result == MCX_CORE_TOO_BIG)) {
-    fail_request(heap, function, result, slot, size);
+  const bool is_plain = !MCX_RED_ZONES && !mcx_has_flag(heap, slot, MCX_FLAGS_WATCHED) &&
+                        core->marks[unit] < MCX_MARK_LIVE_SOLE;
+  const size_t old_size = is_plain ? 0 : mcx_chunk_size(heap, unit);
+  const uint64_t padded = padded_size(heap, slot, size);
+  int64_t to = 0;
+  do {
+    mcx_tool_look_away();
+    to = is_plain ? mcx_core_resize(core, unit, padded, origin_of(heap))
+                  : mcx_core_find_space(core, unit, padded, origin_of(heap));
+    mcx_tool_look_back();
+  } while (mcx_should_retry(heap, to));
+  if (!is_plain && to > 0)
+    finish_resize(heap, slot, unit, old_size, to, size);
+  mcx_keep_to_reserve(heap);
+  if (MCX_RARELY(to < 0)) {
+    fail_request(heap, function, to, slot, size);
     return NULL;
   }
-  const size_t kept = mcx_min(mcx_chunk_size(heap, unit), size);
-  const int64_t moved = obtain(heap, function, slot, size, alignment_of(heap, unit));
-  if (moved == 0)
-    return NULL;
-  memcpy(mcx_address(heap, moved), chunk, kept);
-  give_back(heap, slot, unit);
-  mcx_record(heap, "realloc %zu %zu %zu", (size_t)unit, size, (size_t)moved);
-  return mcx_address(heap, moved);
+  mcx_record(heap, to == unit ? "realloc %zu %zu" : "realloc %zu %zu %zu", (size_t)unit, size,
+             (size_t)to);
+  return mcx_address(heap, to);
 }
 
 void *mcx_realloc(mcx_heap *heap, void *chunk, size_t size, int flags)
 {
-  void *const resized = flags & MCX_ALLOC_ZERO ? NULL : mcx_quick_realloc(heap, chunk, size);
-  return MCX_USUALLY(resized != NULL) ? resized : resize(heap, chunk, size, flags, __func__);
+  return resize(heap, chunk, size, flags, __func__);
 }
 
 void *mcx_realloc_array(mcx_heap *heap, void *chunk, size_t count, size_t size, int flags)
@@ -304,7 +315,7 @@ void *mcx_realloc_zero(mcx_heap *heap, void *chunk, size_t old_size, size_t size
   }
   char *const resized = resize(heap, chunk, size, flags & ~MCX_ALLOC_ZERO, __func__);
   if (resized != NULL)
-    memset(resized + old_size, 0, size - old_size);
+    mcx_zero(heap, resized + old_size, size - old_size);
   return resized;
 }
 

@@ -97,7 +97,20 @@ mcx_status mcx_set_zero_on_free(mcx_heap *heap, mcx_context context, bool zero)
     return MCX_BAD_CONTEXT;
   heap->secret_contexts += (size_t)zero - mcx_has_flag(heap, slot, MCX_FLAG_SECRET);
   mcx_set_flag(heap, slot, MCX_FLAG_SECRET, zero);
-  mcx_update_gates(heap);
+  return MCX_OK;
+}
+
+mcx_status mcx_set_power_of_two(mcx_heap *heap, mcx_context context, bool rounds)
+{
+  const int32_t slot = mcx_resolve(heap, __func__, context);
+  if (slot == 0)
+    return MCX_BAD_CONTEXT;
+  if (mcx_node(heap, slot)->kind != MCX_ALLOCSET)
+    return mcx_fail(heap, __func__, MCX_UNSUPPORTED, slot,
+                    "context \"%s\" is not an AllocSet, and has no size classes",
+                    mcx_name(heap, slot));
+  mcx_set_flag(heap, slot, MCX_FLAG_POWER_OF_TWO, rounds);
+  mcx_core_set_inline(&heap->front.core, slot, !rounds);
   return MCX_OK;
 }
 

@@ -68,6 +68,8 @@ mcx_status mcx_fail(mcx_heap *heap, const char *function, mcx_status status, int
 
 void mcx_fail_context(mcx_heap *heap, const char *function, mcx_context context)
 {
+  if (heap == MCX_NO_HEAP)
+    return;
   if (context == NULL)
     mcx_fail(heap, function, MCX_BAD_CONTEXT, 0, "NULL is not a live context");
   else

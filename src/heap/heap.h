@@ -15,18 +15,18 @@ void *memset(void *to, int byte, size_t size);
 #define MCX_COLD __attribute__((cold, noinline))
 #define MCX_NOINLINE __attribute__((noinline))
 
+_Static_assert(sizeof(struct mcx_core_context) == MCX_CONTEXT_BYTES, "a mask must find a context");
 _Static_assert((int)MCX_ALLOCSET == MCX_CORE_SET && (int)MCX_GENERATION == MCX_CORE_GENERATION &&
                    (int)MCX_SLAB == MCX_CORE_SLAB && (int)MCX_BUMP == MCX_CORE_BUMP,
                "kinds pass to and from the core unchanged");
 
-/* A context's flags. They share its cache line in the core's table. */
+/* A context's flags, besides those in inline.h. They share its cache line in the core's table. */
 enum {
   MCX_FLAG_PINNED = 1 << 0,
-  MCX_FLAG_SECRET = 1 << 1,
   MCX_FLAG_CRITICAL_OK = 1 << 2,
-  /* MCX_FLAG_IDENT is in inline.h. */
-  MCX_FLAG_RUNNING = 1 << 4,    /* one of its callbacks is */
-  MCX_FLAG_WORD = 1 << 5,       /* it has a word of the host's */
+  MCX_FLAG_RUNNING = 1 << 4, /* one of its callbacks is */
+  MCX_FLAG_WORD = 1 << 5,    /* it has a word of the host's */
+  MCX_FLAG_POWER_OF_TWO = 1 << 7,
   MCX_FLAG_SUSPENDED = 1 << 13, /* a suspended fiber is clearing its subtree */
   MCX_FLAG_DOOM_UNIT = 1 << 8,
   MCX_FLAG_DOOMED = 31 * MCX_FLAG_DOOM_UNIT /* the depth of the call that is deleting it, from 1 */
@@ -62,12 +62,10 @@ enum mcx_table_id {
   MCX_TABLE_TAGS,
   MCX_TABLE_RUNS,
   MCX_TABLE_RUN_HINTS,
-  MCX_TABLE_SLAB_HEADS,
   MCX_TABLE_CONTEXTS, /* from here on there is an entry per slot, not per page */
   MCX_TABLE_SLOT_HINTS,
   MCX_TABLE_METERS,
   MCX_TABLE_DETAILS,
-  MCX_TABLE_SET_HEADS,
   MCX_TABLE_COUNT
 };
 
@@ -183,7 +181,7 @@ static inline size_t mcx_unit_bytes(int64_t units)
 
 static inline char *mcx_address(const mcx_heap *heap, int64_t unit)
 {
-  return (char *)(heap->front.core.arena + unit);
+  return (char *)(heap->front.core.arena + 2 * unit);
 }
 
 static inline const struct mcx_core_context *mcx_node(const mcx_heap *heap, int32_t slot)
@@ -198,7 +196,7 @@ static inline const struct mcx_core_run *mcx_run(const mcx_heap *heap, int32_t p
 
 static inline uint32_t *mcx_flags(const mcx_heap *heap, int32_t slot)
 {
-  return &heap->front.core.contexts[slot].client[MCX_CLIENT_FLAGS];
+  return &heap->front.core.contexts[slot].flags;
 }
 
 static inline bool mcx_has_flag(const mcx_heap *heap, int32_t slot, uint32_t flags)
@@ -211,9 +209,15 @@ static inline void mcx_set_flag(mcx_heap *heap, int32_t slot, uint32_t flag, boo
   *mcx_flags(heap, slot) = (*mcx_flags(heap, slot) & ~flag) | (on ? flag : 0);
 }
 
+/* Shuts or opens the inline paths that would end a chunk of this context unseen. */
+static inline void mcx_set_free_gate(mcx_heap *heap, int32_t slot, bool shut)
+{
+  mcx_set_flag(heap, slot, MCX_FLAG_GATED, shut);
+}
+
 static inline uint32_t *mcx_callback_count(const mcx_heap *heap, int32_t slot)
 {
-  return &heap->front.core.contexts[slot].client[MCX_CLIENT_CALLBACKS];
+  return &heap->front.core.contexts[slot].callbacks;
 }
 
 static inline const char *mcx_name(const mcx_heap *heap, int32_t slot)
@@ -252,16 +256,6 @@ static inline int64_t mcx_carved_end(const mcx_heap *heap, int32_t block)
   return fill < fence ? fill : fence;
 }
 
-/* The next context of `root`'s subtree, parents first, or 0. A whole walk is linear. */
-static inline int32_t mcx_next_in_subtree(const mcx_heap *heap, int32_t root, int32_t slot)
-{
-  if (mcx_node(heap, slot)->first_child != 0)
-    return mcx_node(heap, slot)->first_child;
-  while (slot != root && mcx_node(heap, slot)->next == 0)
-    slot = mcx_node(heap, slot)->parent;
-  return slot == root ? 0 : mcx_node(heap, slot)->next;
-}
-
 /* The next context of a whole tree, children first, or 0 after its root. */
 static inline int32_t mcx_next_upwards(const mcx_heap *heap, int32_t slot)
 {
@@ -270,7 +264,8 @@ static inline int32_t mcx_next_upwards(const mcx_heap *heap, int32_t slot)
 }
 
 #define MCX_FOR_SUBTREE(slot, heap, root)                                                          \
-  for (int32_t slot = (root); (slot) != 0; (slot) = mcx_next_in_subtree((heap), (root), (slot)))
+  for (int32_t slot = (root); (slot) != 0;                                                         \
+       (slot) = mcx_core_next(&(heap)->front.core, (root), (slot)))
 
 #define MCX_FOR_BLOCKS(block, heap, slot)                                                          \
   for (int32_t block = mcx_node((heap), (slot))->first_block; (block) != 0;                        \
@@ -288,7 +283,7 @@ static inline size_t mcx_critical_sections(const mcx_heap *heap)
 }
 
 /*
- * At times something rare must see each call: a critical section, a secret, a callback, a red zone
+ * At times something rare must see each call: a critical section, a callback, a red zone
  * or the recorder. Call this after a change to any of those, or to the heap's size.
  */
 static inline void mcx_update_gates(mcx_heap *heap)
@@ -299,7 +294,7 @@ static inline void mcx_update_gates(mcx_heap *heap)
 #endif
   mcx_core_set_gates(&heap->front.core,
                      open & (heap->critical_depth == 0) & (heap->host.critical == NULL),
-                     open & !mcx_in_callback(heap), open & (heap->secret_contexts == 0));
+                     open & !mcx_in_callback(heap), open);
 }
 
 #endif

@@ -1,9 +1,10 @@
-/* Resets and deletes. The core clears one context at a time, and callbacks run in between. */
+/* Resets and deletes. The core walks a subtree, and stops where a callback or a flag needs us. */
+#include "src/core/delete.h"
 #include "src/debug/guards.h"
 #include "src/debug/record.h"
 #include "src/heap/callbacks.h"
 #include "src/heap/error.h"
-#include "src/heap/quick.h"
+#include "src/heap/host.h"
 #include "src/heap/space.h"
 
 /* What a call does, in this order. */
@@ -14,16 +15,19 @@ enum {
   DELETE_TARGET = 1 << 3
 };
 
+static inline bool is_current(const mcx_heap *heap, int32_t slot)
+{
+  return mcx_handle(heap, slot) == *heap->current || mcx_is_hosts_current(heap, slot);
+}
+
 static mcx_status refuse_if_in_use(const struct mcx_sweep *sweep, int32_t slot)
 {
   mcx_heap *const heap = sweep->heap;
-  const bool is_current =
-      mcx_handle(heap, slot) == *heap->current || mcx_is_hosts_current(heap, slot);
-  if (MCX_USUALLY(!is_current && !mcx_has_flag(heap, slot, MCX_FLAG_PINNED)))
+  if (MCX_USUALLY(!is_current(heap, slot) && !mcx_has_flag(heap, slot, MCX_FLAG_PINNED)))
     return MCX_OK;
   return mcx_fail(heap, sweep->function, MCX_IN_USE, slot,
                   "this would delete context \"%s\", which is %s", mcx_name(heap, slot),
-                  is_current ? "the current context" : "pinned");
+                  is_current(heap, slot) ? "the current context" : "pinned");
 }
 
 /* Walking down costs no more than the deletion; walking up from the current context could. */
@@ -111,26 +115,27 @@ static mcx_status delete_leaf(const struct mcx_sweep *sweep, int32_t slot)
     return status;
   if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_SECRET)))
     (void)mcx_set_zero_on_free(heap, mcx_handle(heap, slot), false);
-  if (!mcx_core_try_delete(&heap->front.core, slot))
-    (void)mcx_core_delete(&heap->front.core, slot);
+  (void)mcx_core_delete(&heap->front.core, slot);
   heap->tree_version++;
   mcx_announce_death(heap, slot);
   mcx_record(heap, "delete %zu", (size_t)slot);
   return MCX_OK;
 }
 
-/* Resuming from each leaf's parent crosses every link only once. */
 static mcx_status delete_descendants(const struct mcx_sweep *sweep)
 {
-  const struct mcx_core *const core = &sweep->heap->front.core;
-  mcx_status status = MCX_OK;
-  int32_t from = sweep->target;
-  while (status == MCX_OK && core->contexts[sweep->target].first_child != 0) {
-    const int32_t leaf = mcx_core_first_leaf(core, from);
-    from = core->contexts[leaf].parent;
-    status = delete_leaf(sweep, leaf);
+  mcx_heap *const heap = sweep->heap;
+  heap->tree_version += mcx_node(heap, sweep->target)->first_child != 0;
+  for (int32_t from = sweep->target;;) {
+    const int32_t leaf =
+        mcx_core_prune(&heap->front.core, sweep->target, from, MCX_FLAGS_WATCHED | MCX_FLAG_WORD);
+    if (leaf <= 0)
+      return MCX_OK;
+    from = mcx_node(heap, leaf)->parent;
+    const mcx_status status = delete_leaf(sweep, leaf);
+    if (status != MCX_OK)
+      return status;
   }
-  return status;
 }
 
 static mcx_status reset_descendants(const struct mcx_sweep *sweep)
@@ -170,30 +175,39 @@ static MCX_NOINLINE mcx_status sweep_subtree(mcx_heap *heap, mcx_context context
   return status;
 }
 
+/* Whether the core can deal alone with a context: a leaf with no callback and none of `flags`. */
+MCX_CORE_INLINE bool is_quiet_leaf(mcx_heap *heap, mcx_context context, uint32_t flags,
+                                   int64_t *slot)
+{
+  const struct mcx_core *const core = &mcx_front(heap)->core;
+  return mcx_passes(core, core->gate.reset_offset, context, slot) &&
+         MCX_USUALLY(context != NULL && core->contexts[*slot].first_child == 0) &&
+         mcx_core_is_quiet(core, *slot, flags);
+}
+
 mcx_status mcx_reset_slow(mcx_heap *heap, mcx_context context)
 {
-  int32_t slot = 0;
-  if (!mcx_resets_plainly(heap, context, &slot) || slot == 0)
-    return sweep_subtree(heap, context, DELETE_DESCENDANTS | RESET_TARGET, "mcx_reset");
-  if (!mcx_core_try_clear(&heap->front.core, slot)) {
-    (void)mcx_core_clear(&heap->front.core, slot);
-    mcx_keep_to_reserve(heap);
-  }
+  int64_t slot = 0;
+  if (is_quiet_leaf(heap, context, MCX_FLAGS_WATCHED | MCX_FLAG_IDENT, &slot) &&
+      mcx_core_try_clear(&heap->front.core, slot))
+    return MCX_OK;
+  return sweep_subtree(heap, context, DELETE_DESCENDANTS | RESET_TARGET, "mcx_reset");
+}
+
+static MCX_NOINLINE mcx_status announce_death(const mcx_heap *heap, int64_t slot)
+{
+  mcx_announce_death(heap, (int32_t)slot);
   return MCX_OK;
 }
 
 mcx_status mcx_delete(mcx_heap *heap, mcx_context context)
 {
-  int32_t slot = 0;
-  if (!mcx_deletes_plainly(heap, context, &slot) || slot == 0)
+  int64_t slot = 0;
+  if (MCX_RARELY(!is_quiet_leaf(heap, context, MCX_FLAGS_WATCHED | MCX_FLAG_PINNED, &slot) ||
+                 is_current(heap, (int32_t)slot) || !mcx_core_try_delete(&heap->front.core, slot)))
     return sweep_subtree(heap, context, DELETE_DESCENDANTS | DELETE_TARGET, __func__);
   heap->tree_version++;
-  if (!mcx_core_try_delete(&heap->front.core, slot)) {
-    (void)mcx_core_delete(&heap->front.core, slot);
-    mcx_keep_to_reserve(heap);
-  }
-  mcx_announce_death(heap, slot);
-  return MCX_OK;
+  return mcx_has_flag(heap, (int32_t)slot, MCX_FLAG_WORD) ? announce_death(heap, slot) : MCX_OK;
 }
 
 mcx_status mcx_reset_only(mcx_heap *heap, mcx_context context)
@@ -208,8 +222,8 @@ mcx_status mcx_reset_children(mcx_heap *heap, mcx_context context)
 
 mcx_status mcx_delete_children(mcx_heap *heap, mcx_context context)
 {
-  int32_t slot = 0;
-  if (mcx_is_plain_leaf(heap, context, 0, &slot) && slot != 0)
+  int64_t slot = 0;
+  if (is_quiet_leaf(heap, context, 0, &slot))
     return MCX_OK;
   return sweep_subtree(heap, context, DELETE_DESCENDANTS, __func__);
 }

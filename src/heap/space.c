@@ -85,21 +85,6 @@ bool mcx_empty_caches(mcx_heap *heap)
   return any;
 }
 
-bool mcx_make_room(mcx_heap *heap, int64_t result)
-{
-  struct mcx_core *const core = &heap->front.core;
-  if (result == MCX_CORE_NO_SLOTS && (mcx_add_slots(heap) || mcx_core_evict(core)))
-    return true;
-  if (result == MCX_CORE_NO_PAGES) {
-    if (mcx_core_merge_parked(core) || mcx_add_pages(heap) || mcx_empty_caches(heap))
-      return true;
-    core->hint.scarce = !core->hint.scarce; /* on for one last try, then off again */
-    return core->hint.scarce;
-  }
-  core->hint.scarce = false;
-  return result == MCX_CORE_OVER_LIMIT && mcx_quarantine_empty(heap);
-}
-
 /* The kernel pages that the range touches and only its free run uses. */
 static void discard_pages(mcx_heap *heap, struct mcx_core_range idle)
 {

@@ -15,13 +15,6 @@ bool mcx_add_pages(mcx_heap *heap);
 /* Adds at least one slot, if the bound and the kernel allow. */
 bool mcx_add_slots(mcx_heap *heap);
 
-/*
- * Answers a failure of the core with the next remedy, and returns whether to try again:
- *
- *   do result = mcx_core_...; while (mcx_make_room(heap, result));
- */
-bool mcx_make_room(mcx_heap *heap, int64_t result);
-
 /* Frees the cached contexts and the quarantine, and returns whether there were any. */
 bool mcx_empty_caches(mcx_heap *heap);
 

@@ -8,12 +8,10 @@ static const uint16_t entry_bytes[MCX_TABLE_COUNT] = {
     [MCX_TABLE_TAGS] = sizeof(struct mcx_core_tag),
     [MCX_TABLE_RUNS] = sizeof(struct mcx_core_run),
     [MCX_TABLE_RUN_HINTS] = sizeof(struct mcx_core_run_hints),
-    [MCX_TABLE_SLAB_HEADS] = sizeof(uint64_t),
     [MCX_TABLE_CONTEXTS] = sizeof(struct mcx_core_context),
     [MCX_TABLE_SLOT_HINTS] = sizeof(struct mcx_core_slot_hints),
     [MCX_TABLE_METERS] = sizeof(struct mcx_core_meter),
     [MCX_TABLE_DETAILS] = sizeof(struct mcx_details),
-    [MCX_TABLE_SET_HEADS] = MCX_CLASSES * sizeof(uint64_t),
 };
 
 /* These have an entry for the page after the last, and a free run's first entry describes it. */
@@ -60,8 +58,6 @@ static void point_at_tables(mcx_heap *heap)
   core->contexts = start_of(heap, MCX_TABLE_CONTEXTS);
   core->slot_hints = start_of(heap, MCX_TABLE_SLOT_HINTS);
   core->meters = start_of(heap, MCX_TABLE_METERS);
-  core->heads = start_of(heap, MCX_TABLE_SET_HEADS);
-  core->slab_lists = (uint64_t *)start_of(heap, MCX_TABLE_SLAB_HEADS) - core->heads;
   heap->details = start_of(heap, MCX_TABLE_DETAILS);
 }
 
@@ -78,7 +74,6 @@ void mcx_start_tables(mcx_heap *heap, struct mcx_bounds room, struct mcx_bounds 
   core->slot_capacity = bounds.slots;
   point_at_tables(heap);
   (void)mcx_core_init(core);
-  point_at_tables(heap);
   mcx_tool_forbid(arena, MCX_PAGE_BYTES); /* page 0 is never handed out */
 }
 

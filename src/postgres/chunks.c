@@ -1,9 +1,8 @@
-/* The out-of-line half of allocating, resizing and freeing. */
+/* Allocating, resizing and freeing: the heap's routes, with PostgreSQL's errors. */
 #include "memctx/config.h"
 
 #if !MCX_FREESTANDING
 
-#include "src/heap/quick.h"
 #include "src/postgres/internal.h"
 
 static mcx_status last_status(void)
@@ -14,7 +13,7 @@ static mcx_status last_status(void)
 /* Returns only if the flags ask for NULL in this case. */
 static void *fail_request(MemoryContext context, Size size, int flags, const char *function)
 {
-  const mcx_status status = last_status();
+  const mcx_status status = mcx_last_error(mcx_pg_heap(function))->status;
   if (mcx_pg_is_exhaustion(status)) {
     if ((flags & MCXT_ALLOC_NO_OOM) != 0)
       return NULL;
@@ -33,7 +32,7 @@ static void *fail_request(MemoryContext context, Size size, int flags, const cha
 /* Returns if the last error is not about the chunk. Bump's message calls it `operation`. */
 static void raise_if_chunk_refused(const void *chunk, const char *operation, const char *function)
 {
-  const mcx_error *const error = mcx_last_error(mcx_pg_thread.heap);
+  const mcx_error *const error = mcx_last_error(mcx_pg_heap(function));
   if (error->status == MCX_BAD_CHUNK)
     mcx_pg_raise_refusal_as(function, "%s called with invalid pointer %p", function, chunk);
   if (error->status != MCX_UNSUPPORTED)
@@ -57,24 +56,9 @@ static void *fail_resize(const void *chunk, Size size, int flags, const char *fu
                       flags, function);
 }
 
-static MCX_NOINLINE void *alloc_or_raise(MemoryContext context, Size size, const char *function)
-{
-  void *chunk = mcx_quick_alloc(mcx_pg_thread.heap, context, size);
-  if (MCX_RARELY(chunk == NULL))
-    chunk = mcx_alloc_slow(mcx_pg_heap(function), context, size);
-  return MCX_USUALLY(chunk != NULL) ? chunk : fail_request(context, size, 0, function);
-}
-
-void *mcx_pg_alloc_plain(MemoryContext context, Size size, const char *function)
-{
-  void *const chunk = mcx_quick_take_slot(mcx_pg_thread.heap, context, size);
-  return chunk != NULL ? chunk : alloc_or_raise(context, size, function);
-}
-
 void *mcx_pg_alloc_slow(MemoryContext context, Size size, int flags, const char *function)
 {
-  void *const chunk = mcx_alloc_extended(mcx_pg_heap(function), context, size, flags);
-  return MCX_USUALLY(chunk != NULL) ? chunk : fail_request(context, size, flags, function);
+  return mcx_alloc_slow(mcx_pg_thread.heap, context, size, flags, function, fail_request);
 }
 
 void *mcx_pg_alloc_aligned(MemoryContext context, Size size, Size alignment, int flags,
@@ -91,20 +75,13 @@ void *mcx_pg_alloc_aligned(MemoryContext context, Size size, Size alignment, int
   return fail_request(context, size + padding, flags, function);
 }
 
-static MCX_NOINLINE void free_or_raise(void *chunk, const char *function)
+void mcx_pg_free(void *chunk, const char *function)
 {
-  if (MCX_RARELY(!mcx_quick_free(mcx_pg_thread.heap, chunk) &&
-                 mcx_free_slow(mcx_pg_heap(function), chunk) != MCX_OK))
+  if (MCX_RARELY(mcx_free_slow(mcx_pg_thread.heap, chunk) != MCX_OK))
     raise_about_chunk(chunk, function);
 }
 
-void mcx_pg_free(void *chunk, const char *function)
-{
-  if (!mcx_quick_free_slot(mcx_pg_thread.heap, chunk))
-    free_or_raise(chunk, function);
-}
-
-static MCX_NOINLINE void *realloc_or_raise(void *chunk, Size size, int flags, const char *function)
+void *mcx_pg_realloc(void *chunk, Size size, int flags, const char *function)
 {
   mcx_heap *const heap = mcx_pg_heap(function);
   if (MCX_RARELY((flags & MCXT_ALLOC_ZERO) != 0))
@@ -112,12 +89,6 @@ static MCX_NOINLINE void *realloc_or_raise(void *chunk, Size size, int flags, co
                         "called with MCXT_ALLOC_ZERO, which needs the old size: use repalloc0");
   void *const resized = mcx_realloc(heap, chunk, size, flags);
   return MCX_USUALLY(resized != NULL) ? resized : fail_resize(chunk, size, flags, function);
-}
-
-void *mcx_pg_realloc(void *chunk, Size size, int flags, const char *function)
-{
-  void *const resized = flags == 0 ? mcx_quick_realloc(mcx_pg_thread.heap, chunk, size) : NULL;
-  return MCX_USUALLY(resized != NULL) ? resized : realloc_or_raise(chunk, size, flags, function);
 }
 
 void *repalloc0(void *chunk, Size old_size, Size size)

@@ -3,70 +3,28 @@
 
 #if !MCX_FREESTANDING
 
-#include "src/heap/quick.h"
 #include "src/postgres/internal.h"
 
 typedef mcx_status (*constructor)(mcx_heap *heap, mcx_context parent, const char *name,
                                   size_t min_size, size_t init_block, size_t max_block,
                                   mcx_context *context);
 
-static _Noreturn void raise_about_creation(mcx_status status, const char *name,
-                                           const char *function)
+void mcx_pg_raise_creation(const char *name, const char *function)
 {
-  if (mcx_pg_is_exhaustion(status))
+  if (mcx_pg_is_exhaustion(mcx_last_error(mcx_pg_heap(function))->status))
     mcx_pg_raise_exhaustion(function, "Failed while creating memory context \"%s\".", name);
   mcx_pg_raise_refusal(function);
 }
 
-static MCX_NOINLINE MemoryContext create(constructor construct, MemoryContext parent,
-                                         const char *name, Size min_size, Size init_block,
-                                         Size max_block, const char *function)
+static MemoryContext create(constructor construct, MemoryContext parent, const char *name,
+                            Size min_size, Size init_block, Size max_block, const char *function)
 {
   MemoryContext context = NULL;
   const mcx_status status =
       construct(mcx_pg_heap(function), parent, name, min_size, init_block, max_block, &context);
   if (MCX_RARELY(status != MCX_OK))
-    raise_about_creation(status, name, function);
+    mcx_pg_raise_creation(name, function);
   return context;
-}
-
-/* With few enough arguments to be a tail call. */
-static MCX_NOINLINE MemoryContext create_allocset(MemoryContext parent, const char *name,
-                                                  Size min_size, Size init_block, Size max_block)
-{
-  return create(mcx_create_allocset, parent, name, min_size, init_block, max_block,
-                "AllocSetContextCreate");
-}
-
-MCX_CORE_INLINE MemoryContext create_usual(MemoryContext parent, const char *name, Size init_block,
-                                           Size max_block)
-{
-  MemoryContext context = mcx_quick_create(mcx_pg_thread.heap, parent, name, MCX_ALLOCSET,
-                                           init_block, max_block, false);
-  return MCX_USUALLY(context != NULL) ? context
-                                      : create_allocset(parent, name, 0, init_block, max_block);
-}
-
-/* With the sizes constant, the compiler does their checks and arithmetic. */
-static MCX_NOINLINE MemoryContext create_default(MemoryContext parent, const char *name)
-{
-  return create_usual(parent, name, ALLOCSET_DEFAULT_INITSIZE, ALLOCSET_DEFAULT_MAXSIZE);
-}
-
-static MCX_NOINLINE MemoryContext create_small(MemoryContext parent, const char *name)
-{
-  return create_usual(parent, name, ALLOCSET_SMALL_INITSIZE, ALLOCSET_SMALL_MAXSIZE);
-}
-
-MemoryContext AllocSetContextCreate(MemoryContext parent, const char *name, Size min_size,
-                                    Size init_block, Size max_block)
-{
-  if (MCX_USUALLY(min_size == 0 && init_block == ALLOCSET_DEFAULT_INITSIZE &&
-                  max_block == ALLOCSET_DEFAULT_MAXSIZE))
-    return create_default(parent, name);
-  if (min_size == 0 && init_block == ALLOCSET_SMALL_INITSIZE && max_block == ALLOCSET_SMALL_MAXSIZE)
-    return create_small(parent, name);
-  return create_allocset(parent, name, min_size, init_block, max_block);
 }
 
 MemoryContext GenerationContextCreate(MemoryContext parent, const char *name, Size min_size,
@@ -96,19 +54,7 @@ MemoryContext SlabContextCreate(MemoryContext parent, const char *name, Size blo
     mcx_pg_raise_refusal_as(function, "block size %zu for slab is too small for %zu-byte chunks",
                             block_size, chunk_size);
   }
-  raise_about_creation(status, name, function);
-}
-
-static MCX_NOINLINE void reset_or_raise(MemoryContext context)
-{
-  const char *const function = "MemoryContextReset";
-  mcx_pg_expect_ok(mcx_reset_slow(mcx_pg_heap(function), context), function);
-}
-
-void mcx_pg_reset(MemoryContext context)
-{
-  if (!mcx_quick_reset(mcx_pg_thread.heap, context))
-    reset_or_raise(context);
+  mcx_pg_raise_creation(name, function);
 }
 
 void MemoryContextResetOnly(MemoryContext context)
@@ -121,18 +67,6 @@ void MemoryContextResetChildren(MemoryContext context)
 {
   const char *const function = "MemoryContextResetChildren";
   mcx_pg_expect_ok(mcx_reset_children(mcx_pg_heap(function), context), function);
-}
-
-static MCX_NOINLINE void delete_or_raise(MemoryContext context)
-{
-  const char *const function = "MemoryContextDelete";
-  mcx_pg_expect_ok(mcx_delete(mcx_pg_heap(function), context), function);
-}
-
-void MemoryContextDelete(MemoryContext context)
-{
-  if (!mcx_quick_delete(mcx_pg_thread.heap, context))
-    delete_or_raise(context);
 }
 
 void MemoryContextDeleteChildren(MemoryContext context)
@@ -180,6 +114,12 @@ void MemoryContextSetZeroOnFree(MemoryContext context, bool zero)
 {
   const char *const function = "MemoryContextSetZeroOnFree";
   mcx_pg_expect_ok(mcx_set_zero_on_free(mcx_pg_heap(function), context, zero), function);
+}
+
+void MemoryContextSetPowerOfTwo(MemoryContext context, bool rounds)
+{
+  const char *const function = "MemoryContextSetPowerOfTwo";
+  mcx_pg_expect_ok(mcx_set_power_of_two(mcx_pg_heap(function), context, rounds), function);
 }
 
 void MemoryContextSetLimit(MemoryContext context, Size bytes)

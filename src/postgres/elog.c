@@ -358,7 +358,7 @@ ErrorData *CopyErrorData(void)
   mcx_pg_require_live(CurrentMemoryContext, "CopyErrorData");
   if (CurrentMemoryContext == ErrorContext)
     mcx_pg_raise_misuse("CopyErrorData", "called with ErrorContext as the current context");
-  ErrorData *const copy = mcx_pg_alloc_plain(CurrentMemoryContext, sizeof *copy, "CopyErrorData");
+  ErrorData *const copy = mcx_pg_alloc(CurrentMemoryContext, sizeof *copy, 0, "CopyErrorData");
   *copy = *original;
   for (size_t part = 0; part < TEXT_PARTS; part++) {
     if (*text_field(copy, part) != NULL)

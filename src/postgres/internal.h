@@ -15,8 +15,7 @@ _Noreturn MCX_PRINTF(4, 5) void mcx_pg_raise(const char *function, mcx_status st
 _Noreturn void mcx_pg_raise_because(const char *function, mcx_status status, int sqlerrcode,
                                     const char *message, const char *cause);
 
-/* These raise the heap's last error: in its own words, or with PostgreSQL's message in front. */
-_Noreturn void mcx_pg_raise_refusal(const char *function);
+/* As mcx_pg_raise_refusal(), which raises the heap's last error, with PostgreSQL's message first. */
 _Noreturn MCX_PRINTF(2, 3) void mcx_pg_raise_refusal_as(const char *function, const char *format,
                                                         ...);
 

@@ -87,7 +87,7 @@ void mcx_pg_raise_overflow(Size left, char operation, Size right, const char *fu
 
 void mcx_pg_raise_refusal(const char *function)
 {
-  const mcx_error *const error = mcx_last_error(mcx_pg_thread.heap);
+  const mcx_error *const error = mcx_last_error(mcx_pg_heap(function));
   mcx_pg_raise(function, error->status, MCX_PG_INTERNAL_ERROR, "%s: %s", function, error->cause);
 }
 

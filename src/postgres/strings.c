@@ -95,7 +95,7 @@ char *psprintf(const char *format, ...)
   if (length < sizeof first_try)
     return copy_prefix(CurrentMemoryContext, first_try, length, function);
 
-  char *const text = mcx_pg_alloc_plain(CurrentMemoryContext, length + 1, function);
+  char *const text = mcx_pg_alloc(CurrentMemoryContext, length + 1, 0, function);
   errno = callers_errno;
   va_start(arguments, format);
   (void)format_checked(text, length + 1, format, arguments, function);

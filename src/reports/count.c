@@ -20,7 +20,7 @@ static struct block_census take_census(const mcx_heap *heap, int32_t block)
     census.live += is_live;
     census.freed += !is_live;
     if (!is_live && mark >= MCX_MARK_FREE_SET && mark < MCX_MARK_LIVE_SLOT)
-      census.freed_class_units += mcx_core_class_units(mark % MCX_CLASSES);
+      census.freed_class_units += mcx_core_class_units((mark - MCX_MARK_FREE_SET) % MCX_CLASSES);
   }
   return census;
 }

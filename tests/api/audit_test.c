@@ -39,8 +39,8 @@ TEST(damage_to_any_table_is_noticed)
   assert_noticed(&core->marks[word + 2], "overlaps another");
   assert_noticed(&core->marks[word + 500], "outside any chunk");
   assert_noticed(&core->marks[mcx_core_first_unit(free_run) + 5], "outside any chunk");
-  assert_noticed(&core->heads[(int64_t)root * MCX_CLASSES + 3], "freelist");
-  assert_noticed(&core->heads[core->slab_lists + slab_block], "\"slab\"");
+  assert_noticed(&core->contexts[root].heads[3], "freelist");
+  assert_noticed(&core->runs[slab_block].head, "\"slab\"");
   assert_noticed(&core->run_hints[free_run].prev, "chain");
   assert_noticed(&core->run_hints[free_run].before, "out of order");
   assert_noticed(&core->run_hints[slab_block].vacant, "vacant");
@@ -48,6 +48,7 @@ TEST(damage_to_any_table_is_noticed)
   assert_noticed(&core->run_hints[core->contexts[cuts].keeper].live, "live chunks");
   assert_noticed(&core->slot_hints[slots].stocked, "shelf's bit");
   assert_noticed(&core->hint.stocked[1], "bin's bit");
+  assert_noticed(&core->run_hints[free_run].colder, "ring");
   assert_noticed(&core->hint.dirty_pages, "resident pages");
   assert_noticed(&core->hint.parked_pages, "parked pages");
   assert_noticed(&core->hint.parked[20 - 1], "parked runs");
@@ -56,7 +57,7 @@ TEST(damage_to_any_table_is_noticed)
   assert_noticed(&core->cached, "cache");
   assert_noticed(&core->contexts[0].held, "free pages");
   assert_noticed(&core->contexts[root].held, "count of pages");
-  assert_noticed(&core->contexts[root].handle, "handle");
+  assert_noticed((char *)&core->contexts[root].handle + 2, "handle");
   assert_noticed(&core->contexts[root].first_child, "children");
   assert_noticed(&core->contexts[slots].prev, "children");
   assert_noticed(&core->meters[root].total, "running total");

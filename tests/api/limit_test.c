@@ -49,6 +49,7 @@ TEST(nothing_gets_around_a_limit)
 {
   mcx_context limited = make_set(top, "limited"), big = make_set(top, "big"), none = NULL;
   unsigned char *chunk = filled(limited, 20 * KIB, 6);
+  filled(limited, 8 * KIB - 64, 6); /* so that nothing is idle */
   const size_t before = held_by(limited, true);
   filled(make_set(big, "inside big"), MIB, 1);
   assert_refused(mcx_set_limit(heap, limited, before - 1), MCX_OVER_LIMIT, "already holds");

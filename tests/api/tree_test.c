@@ -215,7 +215,8 @@ TEST(a_reset_clears_an_ident_that_was_freed)
 
 static uintptr_t stamp_of(mcx_context context)
 {
-  return (uintptr_t)context / MCX_SLOT_SPAN;
+  const uintptr_t bits = (uintptr_t)context;
+  return bits / MCX_CONTEXT_BYTES / MCX_SLOT_SPAN * MCX_CONTEXT_BYTES + bits % MCX_CONTEXT_BYTES;
 }
 
 /* Every stamp that is skipped brings a stale handle back sooner, above all on 32-bit targets. */

@@ -77,28 +77,51 @@ LAYOUT_TEST(dedicated_block_disturbs_neither_the_sequence_nor_the_current_block)
   assert_int_equal(next_block_size(subject), 8 * KIB);
 }
 
-LAYOUT_TEST(allocset_has_eleven_classes)
+static void assert_class(size_t above, size_t size)
 {
-  assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(subject, 0)), 8);
-  for (size_t size = 8; size <= ALLOCSET_SEPARATE_THRESHOLD; size *= 2) {
-    assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(subject, size / 2 + 1)), size);
-    assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(subject, size)), size);
-  }
-  assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(subject, 8193)), 8192 + 16);
+  assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(subject, above + 1)), size);
+  assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(subject, size)), size);
 }
 
-LAYOUT_TEST(allocset_packs_eight_byte_chunks_and_aligns_the_next_larger_one)
+LAYOUT_TEST(allocset_has_thirty_two_classes)
 {
-  const char *const first = MemoryContextAlloc(subject, 8);
-  assert_ptr_equal(MemoryContextAlloc(subject, 1), first + 8);
-  assert_ptr_equal(MemoryContextAlloc(subject, 0), first + 16);
-  assert_ptr_equal(MemoryContextAlloc(subject, 9), first + 32);
+  assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(subject, 0)), 16);
+  for (size_t size = 16; size <= 128; size += 16)
+    assert_class(size - 16, size);
+  for (size_t power = 128; power < ALLOCSET_SEPARATE_THRESHOLD; power *= 2)
+    for (size_t size = power; size < 2 * power; size += power / 4)
+      assert_class(size, size + power / 4);
+  assert_class(8192, 8192 + 16);
 }
 
-LAYOUT_TEST(allocset_uses_the_last_word_of_a_block_on_the_careful_path_too)
+LAYOUT_TEST(allocset_rounds_to_powers_of_two_on_request)
+{
+  MemoryContextSetPowerOfTwo(subject, true);
+  assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(subject, 0)), 16);
+  for (size_t size = 16; size <= ALLOCSET_SEPARATE_THRESHOLD; size *= 2)
+    assert_class(size / 2, size);
+  assert_class(8192, 8192 + 16);
+  MemoryContextReset(subject);
+  assert_int_equal(GetMemoryChunkSpace(repalloc(MemoryContextAlloc(subject, 40), 130)), 256);
+  MemoryContextSetPowerOfTwo(subject, false);
+  assert_class(128, 160);
+}
+
+LAYOUT_TEST(allocset_forgets_powers_of_two_with_the_context)
+{
+  const MemoryContext rounding = create_sized(ALLOCSET_DEFAULT_SIZES);
+  MemoryContextSetPowerOfTwo(rounding, true);
+  assert_int_equal(GetMemoryChunkSpace(MemoryContextAlloc(create_sized(ALLOCSET_SMALL_SIZES), 40)),
+                   48);
+  MemoryContextDelete(rounding);
+  assert_int_equal(
+      GetMemoryChunkSpace(MemoryContextAlloc(create_sized(ALLOCSET_DEFAULT_SIZES), 40)), 48);
+}
+
+LAYOUT_TEST(allocset_uses_the_last_unit_of_a_block_out_of_line_too)
 {
   const MemoryContext context = create_sized(ALLOCSET_SMALL_SIZES);
-  for (size_t i = 0; i < KIB / 8; i++)
+  for (size_t i = 0; i < KIB / 16; i++)
     ignore(MemoryContextAllocAligned(context, 8, 8, 0));
   assert_int_equal(held_by(context), KIB);
 }
@@ -138,11 +161,13 @@ LAYOUT_TEST(allocset_chunk_limit_follows_the_largest_block_whatever_was_cached)
 
 LAYOUT_TEST(allocset_carves_the_tail_of_a_block_that_it_leaves)
 {
-  const char *const first = MemoryContextAlloc(subject, KIB);
+  const char *const first = MemoryContextAlloc(subject, 16);
   ignore(MemoryContextAlloc(subject, 8 * KIB));
-  assert_int_equal(counters_of(subject).freechunks, 3);
-  for (size_t size = KIB; size <= 4 * KIB; size *= 2)
-    assert_in_range((const char *)MemoryContextAlloc(subject, size) - first, KIB, 8 * KIB - size);
+  static const size_t pieces[] = {7 * KIB, 896, 112};
+  assert_int_equal(counters_of(subject).freechunks, COUNT_OF(pieces));
+  for (size_t i = 0; i < COUNT_OF(pieces); i++)
+    assert_in_range((const char *)MemoryContextAlloc(subject, pieces[i]) - first, 16,
+                    8 * KIB - pieces[i]);
 }
 
 LAYOUT_TEST(resize_stays_in_place_while_the_chunk_fits)
@@ -167,14 +192,12 @@ LAYOUT_TEST(allocset_grows_its_newest_chunk_in_place)
   assert_int_equal(held_by(subject), 8 * KIB);
 }
 
-LAYOUT_TEST(allocset_moves_its_newest_chunk_if_it_is_misaligned_or_outgrows_the_block)
+LAYOUT_TEST(allocset_moves_its_newest_chunk_if_it_outgrows_the_block)
 {
   ignore(MemoryContextAlloc(subject, 8));
-  void *const odd = MemoryContextAlloc(subject, 8);
-  const uintptr_t odd_address = (uintptr_t)odd;
-  void *const aligned = repalloc(odd, 16);
-  assert_int_equal((uintptr_t)aligned, odd_address + 8);
-  assert_int_not_equal((uintptr_t)repalloc(aligned, 8 * KIB), odd_address + 8);
+  void *const newest = MemoryContextAlloc(subject, 8);
+  const uintptr_t address = (uintptr_t)newest;
+  assert_int_not_equal((uintptr_t)repalloc(newest, 8 * KIB), address);
 }
 
 TEST(generation_inherits_no_count_from_a_cached_allocset)
@@ -303,16 +326,17 @@ int run_policy_tests(void)
       IN_ANY_SIZE_KINDS(blocks_double_up_to_the_maximum_and_start_again_after_a_reset),
       IN_ANY_SIZE_KINDS(keeper_has_the_minimum_size_and_survives_a_reset),
       IN_ANY_SIZE_KINDS(dedicated_block_disturbs_neither_the_sequence_nor_the_current_block),
-      WITH_HEAP(allocset_has_eleven_classes),
-      WITH_HEAP(allocset_packs_eight_byte_chunks_and_aligns_the_next_larger_one),
-      WITH_HEAP(allocset_uses_the_last_word_of_a_block_on_the_careful_path_too),
+      WITH_HEAP(allocset_has_thirty_two_classes),
+      WITH_HEAP(allocset_rounds_to_powers_of_two_on_request),
+      WITH_HEAP(allocset_forgets_powers_of_two_with_the_context),
+      WITH_HEAP(allocset_uses_the_last_unit_of_a_block_out_of_line_too),
       WITH_HEAP(allocset_reuses_the_last_freed_chunk_of_the_class),
       WITH_HEAP(allocset_keeps_shared_blocks_and_releases_dedicated_ones),
       WITH_HEAP(allocset_chunk_limit_follows_the_largest_block_whatever_was_cached),
       WITH_HEAP(allocset_carves_the_tail_of_a_block_that_it_leaves),
       IN_RESIZING_KINDS(resize_stays_in_place_while_the_chunk_fits),
       WITH_HEAP(allocset_grows_its_newest_chunk_in_place),
-      WITH_HEAP(allocset_moves_its_newest_chunk_if_it_is_misaligned_or_outgrows_the_block),
+      WITH_HEAP(allocset_moves_its_newest_chunk_if_it_outgrows_the_block),
       WITH_HEAP(generation_inherits_no_count_from_a_cached_allocset),
       IN_ANY_SIZE_KINDS(keeper_too_large_for_the_cache_is_reused),
       IN_RESIZING_KINDS(large_chunk_grows_in_place_where_there_is_room),

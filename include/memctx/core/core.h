@@ -3,7 +3,8 @@
  *
  * Each requires only that the heap is well formed, checks all its arguments, and leaves the heap
  * well formed. The exceptions are the three that are given new memory. In the costs, M is the
- * number of limited or tracked ancestors.
+ * number of limited or tracked ancestors. Creating, clearing, deleting and the out-of-line halves
+ * of allocating and freeing are in src/core/, so that the layer above can inline them.
  */
 #ifndef MEMCTX_CORE_CORE_H
 #define MEMCTX_CORE_CORE_H
@@ -16,31 +17,54 @@ extern "C" {
 
 /* Starts a heap with no pages and no slots, from its table pointers and capacities. O(1). */
 /*@ requires Blank(h);
-    assigns h->unit_count, h->slot_count, h->page_count, h->slab_lists, h->cached, h->gate;
+    assigns h->unit_count, h->slot_count, h->page_count, h->cached, h->gate;
     assigns h->meters[0 .. h->slot_capacity - 1];
     assigns WHOLE_MODEL;
     ensures \result == MCX_CORE_OK || \result == MCX_CORE_BAD_ARGUMENT;
     ensures \result == MCX_CORE_OK ==> WellFormed(h);
     ensures \result == MCX_CORE_OK ==> Intact(h);
+    ensures \result == MCX_CORE_OK <==>
+      0 < h->page_capacity <= MCX_MAX_PAGES && 0 < h->slot_capacity <= MCX_SLOT_SPAN;
+    ensures empty: \result == MCX_CORE_OK ==> page_count == 1 && slot_count == 1 &&
+      page_capacity == h->page_capacity && slot_capacity == h->slot_capacity &&
+      total_of[0] == 0 && limit_of[0] == MCX_UNLIMITED;
 */
 int mcx_core_init(struct mcx_core *h);
 
 /* Puts newly accessible pages to use, up to `count` in all. O(1). */
 /*@ requires WellFormed(h);
-    requires PagesAccessible(h, count) && \valid(h->heads + (SLAB_LISTS .. SLAB_LISTS + count - 1));
+    requires PagesAccessible(h, count);
     assigns h->page_count, h->unit_count, page_count, RUN_STATE(h), HINTS(h);
     ensures WellFormed(h);
     ensures Unchanged{Pre, Post}(h);
+    ensures page_count == (\old(page_count) < count <= page_capacity ? count : \old(page_count));
 */
 int mcx_core_add_pages(struct mcx_core *h, int64_t count);
+
+/* Takes the pages from `count` on out of use, if they all lie in one free run. O(1). */
+/*@ requires WellFormed(h);
+    assigns h->page_count, h->unit_count, h->gate, page_count, RUN_STATE(h), HINTS(h);
+    ensures WellFormed(h);
+    ensures Unchanged{Pre, Post}(h);
+    ensures page_count == (\result == MCX_CORE_OK ? count : \old(page_count));
+*/
+int mcx_core_drop_pages(struct mcx_core *h, int64_t count);
 
 /* Puts newly accessible slots to use, up to `count` in all. O(1). */
 /*@ requires WellFormed(h) && SlotsAccessible(h, count);
     assigns h->slot_count, slot_count;
     ensures WellFormed(h);
     ensures Intact{Pre}(h) ==> Intact(h);
+    ensures slot_count == (\old(slot_count) < count <= slot_capacity ? count : \old(slot_count));
 */
 int mcx_core_add_slots(struct mcx_core *h, int64_t count);
+
+/* Opens or shuts each sort of inline path. Pages and slots added later stay outside. O(1). */
+/*@ requires WellFormed(h);
+    assigns h->gate;
+    ensures WellFormed(h);
+*/
+void mcx_core_set_gates(struct mcx_core *h, bool allocs, bool resets, bool frees);
 
 /* Merges the parked runs into the bins, and returns whether there were any. O(MCX_MAX_PARKED). */
 /*@ requires WellFormed(h);
@@ -55,8 +79,8 @@ struct mcx_core_range {
 };
 
 /*
- * Names up to `most` pages of a run in the bins that may be resident, and counts them as returned
- * to the kernel. Run 0 says that there are none. O(free runs).
+ * Names up to `most` free pages that may be resident, the coldest first, and counts them as
+ * returned to the kernel. Run 0 says that there are none. O(1).
  */
 /*@ requires WellFormed(h);
     assigns HINTS(h);
@@ -65,20 +89,15 @@ struct mcx_core_range {
 */
 struct mcx_core_range mcx_core_take_idle(struct mcx_core *h, uint32_t most);
 
-/* Creates an AllocSet, Generation or Bump context under `parent` or 0. O(M + first block). */
-/*@ requires WellFormed(h);
-    assigns CREATE_STATE(h);
-    ensures WellFormed(h);
-    ensures Created{Pre, Post}(h, parent, stamp, kind, \result);
-*/
-int32_t mcx_core_create(struct mcx_core *h, int32_t parent, int64_t stamp, int kind,
-                        uint64_t min_size, uint64_t init_size, uint64_t max_size);
-
 /* Creates a Slab under `parent` or 0. O(M). */
 /*@ requires WellFormed(h);
     assigns CREATE_STATE(h);
     ensures WellFormed(h);
     ensures Created{Pre, Post}(h, parent, stamp, MCX_CORE_SLAB, \result);
+    ensures \result > 0 ==> keeper_of[\result] == 0 && held.sum[\result] == 0 &&
+      chunk_limit_of[\result] == \max(chunk_size, MCX_MIN_SLOT_BYTES);
+    ensures progress: \old(h->scarce != 0 && SlotFree && IsOrigin(parent, stamp)) &&
+      chunk_size + 16 <= block_size <= MCX_MAX_BLOCK_BYTES ==> \result > 0;
 */
 int32_t mcx_core_create_slab(struct mcx_core *h, int32_t parent, int64_t stamp, uint64_t block_size,
                              uint64_t chunk_size);
@@ -87,43 +106,62 @@ int32_t mcx_core_create_slab(struct mcx_core *h, int32_t parent, int64_t stamp, 
 /*@ requires WellFormed(h);
     assigns \nothing;
     ensures Live(slot) ? Live(\result) && Childless(\result) : \result == MCX_CORE_NOT_CONTEXT;
-    ensures within: Live(slot) && RegionClosed && in_region[slot] != 0 ==> in_region[\result] != 0;
+    ensures within: Live(slot) && IsSubtree(root) && in_region[slot] != 0 ==> in_region[\result] != 0;
 */
-int32_t mcx_core_first_leaf(const struct mcx_core *h, int32_t slot);
+int32_t mcx_core_first_leaf(const struct mcx_core *h, int32_t slot) /*@ ghost (int64_t root) */;
 
-/* Frees every chunk of one context, and every block but its keeper. O(M + what was carved). */
+/* The context after `slot` in the subtree of `root`, parents first, or 0. A whole walk is linear. */
 /*@ requires WellFormed(h);
-    assigns RELEASE_STATE(h), current_of[..];
-    ensures WellFormed(h);
-    ensures \result == (Live(slot) ? MCX_CORE_OK : MCX_CORE_NOT_CONTEXT);
-    ensures Live(slot) ==> NoChunks(slot) && OnlyKeeper(slot);
-    ensures Live(slot) && keeper_of[slot] != 0 ==>
-      fill_of[keeper_of[slot]] == 128 * keeper_of[slot];
-    ensures OthersKept{Pre, Post}(h, slot);
-    ensures Intact{Pre}(h) ==> Intact(h);
-    ensures !Live(slot) ==> Unchanged{Pre, Post}(h);
+    assigns \nothing;
+    ensures \result == 0 || Live(\result);
+    ensures within: \result != 0 && IsSubtree(root) && in_region[slot] != 0 ==>
+      in_region[\result] != 0;
+    ensures Live(slot) && family.head[slot] != 0 ==> \result == family.head[slot];
 */
-int mcx_core_clear(struct mcx_core *h, int32_t slot);
+int32_t mcx_core_next(const struct mcx_core *h, int32_t root, int32_t slot);
 
-/* Deletes a context that has no children. O(M + what was carved). */
+/*
+ * Deletes the descendants of `root`, children first, starting below `from`, and returns 0. It stops
+ * early at a childless one that is gated, or not quiet by `flags`, and returns that. The caller
+ * deals with it and resumes from its parent, so each link is crossed once. O(what is deleted).
+ */
 /*@ requires WellFormed(h);
-    assigns RELEASE_STATE(h), SLOT_STATE(h), family, above_of[..], current_of[..], keeper_of[..];
+    assigns DELETE_STATE(h);
     ensures WellFormed(h);
-    ensures \result == MCX_CORE_OK <==> \old(Live(slot) && Childless(slot));
-    ensures \result == MCX_CORE_OK ==> !Live(slot) && NoChunks(slot);
-    ensures \result == MCX_CORE_OK ==> census.sum[1] == \old(census.sum[1]) - 1;
-    ensures \result == MCX_CORE_OK ==> OthersKept{Pre, Post}(h, slot);
-    ensures SameTreeBut{Pre, Post}(\result == MCX_CORE_OK ? slot : 0);
+    ensures Pruned{Pre, Post} && handle_of[root] == \old(handle_of[root]);
     ensures Intact{Pre}(h) ==> Intact(h);
-    ensures \result != MCX_CORE_OK ==> Unchanged{Pre, Post}(h);
+    ensures \result == 0 ==> Live(root) && Childless(root);
+    ensures \result > 0 ==> Live(\result) && Childless(\result) && \result != root;
+    ensures within: \old(Live(root) && Live(from) && IsSubtree(root) && in_region[from] != 0) ==>
+      IsSubtree(root) && OutsideKept{Pre, Post}(h) &&
+      (\result == 0 || (\result > 0 && in_region[\result] != 0));
 */
-int mcx_core_delete(struct mcx_core *h, int32_t slot);
+int32_t mcx_core_prune(struct mcx_core *h, int32_t root, int32_t from, uint32_t flags);
+
+/* Opens or shuts the inline path of an AllocSet's allocations. O(1). */
+/*@ requires WellFormed(h);
+    assigns CONTEXTS(h), inline_limit_of[..];
+    ensures WellFormed(h);
+*/
+void mcx_core_set_inline(struct mcx_core *h, int32_t slot, bool open);
+
+/*
+ * Frees what is idle in a block of a live context: all of an empty one, else the pages that were
+ * never carved. Returns whether that was anything. O(M), or O(its pages) in a Slab.
+ */
+/*@ requires WellFormed(h);
+    assigns RELEASE_STATE(h);
+    ensures WellFormed(h);
+    ensures OnlyChanged{Pre, Post}(h, 0);
+*/
+bool mcx_core_shed(struct mcx_core *h, int32_t block);
 
 /* Frees the block and the slot of one deleted context, if any is cached. O(1). */
 /*@ requires WellFormed(h);
     assigns PAGE_STATE(h), SLOT_STATE(h), current_of[..], keeper_of[..];
     ensures WellFormed(h);
     ensures SameTreeBut{Pre, Post}(0);
+    ensures census.sum[MCX_CORE_CACHED] == \old(census.sum[MCX_CORE_CACHED]) - (\result ? 1 : 0);
 */
 bool mcx_core_evict(struct mcx_core *h);
 
@@ -153,41 +191,61 @@ int mcx_core_move(struct mcx_core *h, int32_t slot, int32_t parent);
 */
 int mcx_core_set_limit(struct mcx_core *h, int32_t slot, int64_t pages);
 
-/* Returns the first unit of a new chunk. O(1), or O(M + its pages) if it takes a new block. */
-/*@ requires WellFormed(h);
-    assigns CHUNK_STATE(h);
-    ensures WellFormed(h);
-    ensures Allocated{Pre, Post}(h, slot, size, \result);
-*/
-int64_t mcx_core_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
-
-/* The same at a multiple of `alignment`, in an arena whose address is 16 * `origin`. */
+/* As mcx_core_alloc at a multiple of `alignment`, in an arena whose address is 16 * `origin`. */
 /*@ requires WellFormed(h);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result);
     ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+    ensures \result != 0;
+    ensures progress: Live(slot) && kind_of[slot] != MCX_CORE_SLAB && Alignment(alignment) ==>
+      Serves{Pre}(h, slot, size + alignment + 1024, \result);
 */
 int64_t mcx_core_alloc_aligned(struct mcx_core *h, int32_t slot, uint64_t size, uint64_t alignment,
                                uint32_t origin);
 
-/* Frees a chunk. O(1), or O(M + what was carved from it) if that empties a block. */
+/* The same in a block of its own, all of whose pages name it in their tags. O(M + its pages). */
 /*@ requires WellFormed(h);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
-    ensures exact: \result == (\old(Freeable(unit)) ? MCX_CORE_OK : MCX_CORE_NOT_CHUNK);
-    ensures \result == MCX_CORE_OK ? Freed{Pre, Post}(h, unit) : Unchanged{Pre, Post}(h);
+    ensures Allocated{Pre, Post}(h, slot, size, \result);
+    ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+    ensures tagged: \result > 0 ==> \forall integer p;
+      home_of[\result] <= p < home_of[\result] + pages_in[home_of[\result]] ==>
+        tagged_block[p] == home_of[\result] && tagged_owner[p] == slot;
 */
-int mcx_core_free(struct mcx_core *h, int64_t unit);
+int64_t mcx_core_alloc_block(struct mcx_core *h, int32_t slot, uint64_t size, uint64_t alignment,
+                             uint32_t origin);
 
-/* Resizes a chunk where it is. O(M), or O(its size) in a shared Generation block. */
+/*
+ * Finds a chunk the space for `size` bytes: its own, resized, or else a new chunk of its context
+ * and alignment, into which nothing is copied yet. Costs as allocating, and O(its size) in a
+ * shared Generation block.
+ */
 /*@ requires WellFormed(h);
-    assigns PAGE_STATE(h), TOTAL_STATE(h), MARKS(h), mark_at[..], end_of[..];
+    assigns CHUNK_STATE(h);
     ensures WellFormed(h);
-    ensures exact: \result == MCX_CORE_NOT_CHUNK <==> !Freeable(unit);
-    ensures \result == MCX_CORE_OK ? Resized{Pre, Post}(h, unit, size) : Unchanged{Pre, Post}(h);
+    ensures exact: \result == MCX_CORE_NOT_CHUNK <==> !\old(Freeable(unit));
+    ensures \result != 0;
+    ensures \result < 0 ==> Unchanged{Pre, Post}(h) && (Intact{Pre}(h) ==> \result != MCX_CORE_CORRUPT);
+    ensures \result > 0 && \result == unit ==> Resized{Pre, Post}(h, unit, size);
+    ensures \result > 0 && \result != unit ==> Allocated{Pre, Post}(h, \old(holder_of[unit]), size, \result);
+    ensures Resizable{Pre}(h, unit, size, \result);
 */
-int mcx_core_resize(struct mcx_core *h, int64_t unit, uint64_t size);
+int64_t mcx_core_find_space(struct mcx_core *h, int64_t unit, uint64_t size, uint32_t origin);
+
+/* The same, and then a chunk that has to move is copied and freed. */
+/*@ requires WellFormed(h);
+    assigns CHUNK_STATE(h), watched_chunk, watched_word;
+    ensures WellFormed(h);
+    ensures exact: \result == MCX_CORE_NOT_CHUNK <==> !\old(Freeable(unit));
+    ensures \result > 0 ? Moved{Pre, Post}(h, unit, size, \result) :
+      Unchanged{Pre, Post}(h) && watched_chunk == \old(watched_chunk) &&
+      watched_word == \old(watched_word);
+    ensures Intact{Pre}(h) ==> Intact(h) && \result != MCX_CORE_CORRUPT;
+    ensures Resizable{Pre}(h, unit, size, \result);
+*/
+int64_t mcx_core_resize(struct mcx_core *h, int64_t unit, uint64_t size, uint32_t origin);
 
 /* The units that a live chunk may use. O(1) in an AllocSet, else O(its size). */
 /*@ requires WellFormed(h);
@@ -202,31 +260,19 @@ int64_t mcx_core_chunk_units(const struct mcx_core *h, int64_t unit);
 }
 #endif
 
-/* Opens or shuts each sort of inline path. Pages and slots added later stay outside. O(1). */
-/*@ requires WellFormed(h);
-    assigns h->gate;
-    ensures WellFormed(h);
-*/
-MCX_CORE_INLINE void mcx_core_set_gates(struct mcx_core *h, bool allocs, bool resets, bool frees)
-{
-  h->gate.alloc_slots = allocs ? h->slot_count : 0;
-  h->gate.reset_slots = resets ? h->slot_count : 0;
-  h->gate.free_units = frees ? h->unit_count : 0;
-  //@ assert Mirror(h);
-}
-
 /* A chunk of class k from an AllocSet's freelist or current block, or 0 if neither has one. */
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET;
     requires 0 <= k < MCX_PLAIN_CLASSES;
     assigns CARVE_STATE(h), LIST_STATE(h);
     ensures WellFormed(h);
-    ensures Allocated{Pre, Post}(h, slot, 8 * ClassUnits(k), \result);
+    ensures Allocated{Pre, Post}(h, slot, 16 * ClassUnits(k), \result);
+    ensures Reuses{Pre}(slot, k, \result) && (0 <= \result || \result == MCX_CORE_CORRUPT);
 */
 MCX_CORE_INLINE int64_t mcx_core_take_class(struct mcx_core *h, int64_t slot, int64_t k)
 {
-  //@ assert Slot(slot);
-  if (MCX_CORE_USUAL(*mcx_core_class_head(h, slot, k) == 0))
-    return mcx_core_carve_class(h, slot, k);
+  //@ assert Slot(slot) && h->contexts[slot].heads[k] == head_of[ClassList(slot, k)];
+  if (MCX_CORE_USUAL(h->contexts[slot].heads[k] == 0))
+    return mcx_core_carve(h, slot, mcx_core_class_units(k), MCX_MARK_LIVE_SET + (int)k);
   return mcx_core_reuse(h, slot, k);
 }
 
@@ -235,6 +281,7 @@ MCX_CORE_INLINE int64_t mcx_core_take_class(struct mcx_core *h, int64_t slot, in
     assigns CARVE_STATE(h), RUN_HINTS(h);
     ensures WellFormed(h);
     ensures 0 <= \result && Allocated{Pre, Post}(h, slot, size, \result);
+    ensures \result != 0 ==> Live(slot);
 */
 MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int64_t slot, uint64_t size)
 {
@@ -260,54 +307,68 @@ MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int64_t slot
 /*@ requires WellFormed(h);
     assigns CARVE_STATE(h), LIST_STATE(h), RUN_HINTS(h);
     ensures WellFormed(h);
-    ensures \result == 0 ? Unchanged{Pre, Post}(h) :
-      0 < \result && Live(slot) && Allocated{Pre, Post}(h, slot, size, \result);
+    ensures \let c = SlotOf(handle); \result == 0 ? Unchanged{Pre, Post}(h) :
+      0 < \result && Live(c) && handle_of[c] == handle && Allocated{Pre, Post}(h, c, size, \result);
+    ensures reuse: \let c = SlotOf(handle);
+      \result != 0 && size < inline_limit_of[c] && IsClassFor(room_class, size) ==>
+        Reuses{Pre}(c, room_class, \result);
 */
-MCX_CORE_INLINE int64_t mcx_core_try_alloc(struct mcx_core *h, int64_t slot, uint64_t size)
+MCX_CORE_INLINE int64_t mcx_core_try_alloc(struct mcx_core *h, int64_t handle, uint64_t size)
 {
-  if (MCX_CORE_RARE((uint64_t)slot >= (uint64_t)h->gate.alloc_slots))
+  const uint64_t offset = mcx_core_offset_in(handle);
+  if (!mcx_core_passes(h, h->gate.alloc_offset, offset, handle))
     return 0;
+  const int64_t slot = mcx_core_slot_at(offset);
+  //@ assert 0 <= slot < slot_count;
+  //@ assert handle == handle_of[slot] && (Live(slot) ==> slot == SlotOf(handle));
   //@ assert h->contexts[slot].inline_limit == inline_limit_of[slot];
   if (MCX_CORE_RARE(size >= (uint64_t)h->contexts[slot].inline_limit))
     return mcx_core_take_unclassed(h, slot, size);
   //@ assert kind_of[slot] == MCX_CORE_SET;
-  const int64_t unit = mcx_core_take_class(h, slot, mcx_core_small_class(size));
+  const int64_t k = mcx_core_small_class(size);
+  //@ assert IsClassFor(room_class, size) ==> room_class == k;
+  const int64_t unit = mcx_core_take_class(h, slot, k);
   return unit > 0 ? unit : 0;
 }
 
-/* Frees a live chunk of one of AllocSet's classes. Else, or if gated, returns false. O(1). */
-/*@ requires WellFormed(h);
-    assigns MARKS(h), mark_at[..], LIST_STATE(h);
-    ensures WellFormed(h);
-    ensures exact: \result <==> \old(0 <= unit < h->gate.free_units && IsLiveSet(mark_at[unit]));
-    ensures \result ? Freed{Pre, Post}(h, unit) : Unchanged{Pre, Post}(h);
-*/
-MCX_CORE_INLINE bool mcx_core_try_free(struct mcx_core *h, int64_t unit)
-{
-  const int64_t mark = mcx_core_gated_mark(h, unit);
-  if (MCX_CORE_RARE(mark < MCX_MARK_LIVE_SET || mark >= MCX_MARK_LIVE_SLOT))
-    return false;
-  mcx_core_free_classed(h, unit, mark);
-  return true;
-}
-
-/* Frees a Generation's chunk if that leaves its block in use. Else, or if gated, false. O(1). */
-/*@ requires WellFormed(h);
+/* Frees a Generation's chunk if that leaves its block in use. */
+/*@ requires WellFormed(h) && Index(unit) && mark_at[unit] == MCX_MARK_LIVE_CUT;
     assigns MARKS(h), mark_at[..], RUN_HINTS(h);
     ensures WellFormed(h);
-    ensures \result ==> \old(Freeable(unit));
     ensures \result ? Freed{Pre, Post}(h, unit) : Unchanged{Pre, Post}(h);
 */
 MCX_CORE_INLINE bool mcx_core_try_spend(struct mcx_core *h, int64_t unit)
 {
-  if (mcx_core_gated_mark(h, unit) != MCX_MARK_LIVE_CUT)
-    return false;
   //@ assert Chunk(unit);
   const int32_t block = mcx_core_block_at(h, unit);
   if (MCX_CORE_RARE(h->run_hints[block].live == 1))
     return false;
   h->run_hints[block].live--;
   mcx_core_spend(h, unit);
+  return true;
+}
+
+/*
+ * Frees a live chunk of one of AllocSet's classes, or of a Generation block that stays in use. Else,
+ * or if frees are gated or its context has one of `flags`, returns false. O(1).
+ */
+/*@ requires WellFormed(h);
+    assigns MARKS(h), mark_at[..], LIST_STATE(h), RUN_HINTS(h);
+    ensures WellFormed(h);
+    ensures exact: \result ==> \old(Freeable(unit));
+    ensures \result ? Freed{Pre, Post}(h, unit) && Listed{Pre, Post}(unit) : Unchanged{Pre, Post}(h);
+*/
+MCX_CORE_INLINE bool mcx_core_try_free(struct mcx_core *h, int64_t unit, uint32_t flags)
+{
+  const int64_t mark = mcx_core_gated_mark(h, unit);
+  if (MCX_CORE_RARE(mark < MCX_MARK_LIVE_SET || mark >= MCX_MARK_LIVE_SLOT))
+    return mark == MCX_MARK_LIVE_CUT &&
+           (h->contexts[mcx_core_owner_at(h, unit)].flags & flags) == 0 &&
+           mcx_core_try_spend(h, unit);
+  const int32_t slot = mcx_core_owner_at(h, unit);
+  if (MCX_CORE_RARE(h->contexts[slot].flags & flags))
+    return false;
+  mcx_core_free_classed(h, slot, unit, mark);
   return true;
 }
 

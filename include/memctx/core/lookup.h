@@ -13,97 +13,60 @@ MCX_CORE_INLINE void mcx_core_proved(bool fact)
   MCX_CORE_ASSUME(fact);
 }
 
+#define MCX_X16(k) k, k, k, k, k, k, k, k, k, k, k, k, k, k, k, k
+#define MCX_X32(k) MCX_X16(k), MCX_X16(k)
+#define MCX_X64(k) MCX_X32(k), MCX_X32(k)
+#define MCX_X128(k) MCX_X64(k), MCX_X64(k)
+#define MCX_FOUR(repeat, k) repeat(k), repeat((k) + 1), repeat((k) + 2), repeat((k) + 3)
+
+/* One object, so that one address serves both. Going by bytes saves rounding to units first. */
+static const struct {
+  uint8_t for_bytes[MCX_MAX_INLINE_BYTES + 1];
+  int16_t units[MCX_CLASSES];
+} mcx_core_classes = {{0, MCX_FOUR(MCX_X16, 0), MCX_FOUR(MCX_X16, 4), MCX_FOUR(MCX_X32, 8),
+                       MCX_FOUR(MCX_X64, 12), MCX_FOUR(MCX_X128, 16)},
+                      {1,   2,   3,   4,   5,   6,   7,  8,  10, 12,  14,  16,  20,
+                       24,  28,  32,  40,  48,  56,  64, 80, 96, 112, 128, 160, 192,
+                       224, 256, 320, 384, 448, 512, 2,  4,  8,  16,  32}};
+
+#undef MCX_FOUR
+#undef MCX_X128
+#undef MCX_X64
+#undef MCX_X32
+#undef MCX_X16
+
 /*@ requires 0 <= k < MCX_CLASSES;
     assigns \nothing;
-    ensures \result == ClassUnits(k);
-    ensures 1 <= \result <= 1024 && (k != 0 ==> Even(\result));
+    ensures \result == ClassUnits(k) && 1 <= \result <= 512;
 */
 MCX_CORE_INLINE int64_t mcx_core_class_units(int64_t k)
 {
-  static const int16_t units[MCX_CLASSES] = {1,   2,   4,    8, 16, 32, 64, 128,
-                                             256, 512, 1024, 4, 8,  16, 32, 64};
-  // NOLINTNEXTLINE(clang-analyzer-core.uninitialized.UndefReturn): callers prove the bound
-  return units[k];
+  return mcx_core_classes.units[k];
 }
 
-/* The same with no load, which the inline path is short of. */
-/*@ requires 0 <= k < MCX_PLAIN_CLASSES;
-    assigns \nothing;
-    ensures \result == ClassUnits(k);
-    ensures 1 <= \result <= 1024 && (k != 0 ==> Even(\result));
-*/
-MCX_CORE_INLINE int64_t mcx_core_plain_class_units(int64_t k)
-{
-  /* The prover evaluates a shift only by a known amount. */
-  //@ assert k == 0 ==> 1 << k == 1;
-  //@ assert k == 1 ==> 1 << k == 2;
-  //@ assert k == 2 ==> 1 << k == 4;
-  //@ assert k == 3 ==> 1 << k == 8;
-  //@ assert k == 4 ==> 1 << k == 16;
-  //@ assert k == 5 ==> 1 << k == 32;
-  //@ assert k == 6 ==> 1 << k == 64;
-  //@ assert k == 7 ==> 1 << k == 128;
-  //@ assert k == 8 ==> 1 << k == 256;
-  //@ assert k == 9 ==> 1 << k == 512;
-  //@ assert k == 10 ==> 1 << k == 1024;
-  return (int64_t)((uint64_t)1 << k);
-}
-
-/*@ requires 0 <= unit <= SPAN;
-    assigns \nothing;
-    ensures \result == EvenFrom(unit) && Even(\result);
-*/
-MCX_CORE_INLINE int64_t mcx_core_even_from(int64_t unit)
-{
-  return (int64_t)((uint64_t)(unit + 1) / 2 * 2);
-}
-
-#define MCX_CORE_X8(k) k, k, k, k, k, k, k, k
-#define MCX_CORE_X32(k) MCX_CORE_X8(k), MCX_CORE_X8(k), MCX_CORE_X8(k), MCX_CORE_X8(k)
-#define MCX_CORE_X128(k) MCX_CORE_X32(k), MCX_CORE_X32(k), MCX_CORE_X32(k), MCX_CORE_X32(k)
-
-/* The table goes by bytes, since rounding to units first slows every allocation down. */
 /*@ requires size <= MCX_MAX_INLINE_BYTES;
     assigns \nothing;
-    ensures 0 <= \result <= 7;
-    ensures fits: size <= 8 * ClassUnits(\result);
-    ensures smallest: \result > 0 ==> 8 * ClassUnits(\result - 1) < size;
+    ensures 0 <= \result < 20 && IsClassFor(\result, size);
 */
 MCX_CORE_INLINE int64_t mcx_core_small_class(uint64_t size)
 {
-  /* clang-format off */
-  static const uint8_t class_of[MCX_MAX_INLINE_BYTES + 1] = {
-      0, MCX_CORE_X8(0),
-      MCX_CORE_X8(1),
-      MCX_CORE_X8(2), MCX_CORE_X8(2),
-      MCX_CORE_X32(3),
-      MCX_CORE_X32(4), MCX_CORE_X32(4),
-      MCX_CORE_X128(5),
-      MCX_CORE_X128(6), MCX_CORE_X128(6),
-      MCX_CORE_X128(7), MCX_CORE_X128(7), MCX_CORE_X128(7), MCX_CORE_X128(7)};
-  /* clang-format on */
   mcx_core_proved(size <= MCX_MAX_INLINE_BYTES);
-  // NOLINTNEXTLINE(clang-analyzer-core.uninitialized.UndefReturn): callers prove the bound
-  return class_of[size];
+  return mcx_core_classes.for_bytes[size];
 }
 
-#undef MCX_CORE_X128
-#undef MCX_CORE_X32
-#undef MCX_CORE_X8
-
-/* Outside AllocSet's classes a chunk is a whole number of 16-byte pairs, and at least one. */
+/* Outside AllocSet's classes a chunk is a whole number of units, and at least one. */
 /*@ requires size <= MCX_MAX_CHUNK_BYTES;
     assigns \nothing;
-    ensures 2 <= \result && Even(\result) && size <= 8 * \result <= size + 16;
+    ensures 1 <= \result && size <= 16 * \result && (\result == 1 || 16 * \result < size + 16);
 */
 MCX_CORE_INLINE int64_t mcx_core_units_for(uint64_t size)
 {
-  return (int64_t)((size + (size == 0) + 15) / 16 * 2);
+  return (int64_t)((size + (size == 0) + MCX_UNIT_BYTES - 1) / MCX_UNIT_BYTES);
 }
 
 /*@ requires Index(unit);
     assigns \nothing;
-    ensures 128 * \result <= unit < 128 * \result + 128;
+    ensures 64 * \result <= unit < 64 * \result + 64;
 */
 MCX_CORE_INLINE int64_t mcx_core_page_of(int64_t unit)
 {
@@ -111,40 +74,29 @@ MCX_CORE_INLINE int64_t mcx_core_page_of(int64_t unit)
 }
 
 /*@ assigns \nothing;
-    ensures \result == 128 * page;
+    ensures \result == 64 * page;
 */
 MCX_CORE_INLINE int64_t mcx_core_first_unit(int32_t page)
 {
   return (int64_t)page * MCX_PAGE_UNITS;
 }
 
-/* The mark at a unit that was read from the arena: none if it points outside. */
-/*@ requires WellFormed(h);
-    assigns \nothing;
-    ensures \result == (Index(link) ? mark_at[link] : 0);
-    ensures \result != 0 ==> Chunk(link) && 0 < link < 128 * page_count;
-*/
-MCX_CORE_INLINE int mcx_core_link_mark(const struct mcx_core *h, uint64_t link)
-{
-  return MCX_CORE_RARE(link >= (uint64_t)h->unit_count) ? 0 : h->marks[link];
-}
-
-/* The mark at any unit at all. */
+/* The mark at any unit at all: none if it lies outside. */
 /*@ requires WellFormed(h);
     assigns \nothing;
     ensures \result == (Index(unit) ? mark_at[unit] : 0);
-    ensures \result != 0 ==> Chunk(unit) && 0 < unit < 128 * page_count;
+    ensures \result != 0 ==> Chunk(unit) && 0 < unit < 64 * page_count;
 */
 MCX_CORE_INLINE int mcx_core_mark(const struct mcx_core *h, int64_t unit)
 {
-  return mcx_core_link_mark(h, (uint64_t)unit);
+  return MCX_CORE_RARE((uint64_t)unit >= (uint64_t)h->unit_count) ? 0 : h->marks[unit];
 }
 
 /* The same, or none while frees are gated. */
 /*@ requires WellFormed(h);
     assigns \nothing;
     ensures \result == (0 <= unit < h->gate.free_units ? mark_at[unit] : 0);
-    ensures \result != 0 ==> Chunk(unit) && 0 < unit < 128 * page_count;
+    ensures \result != 0 ==> Chunk(unit) && 0 < unit < 64 * page_count;
 */
 MCX_CORE_INLINE int64_t mcx_core_gated_mark(const struct mcx_core *h, int64_t unit)
 {
@@ -204,28 +156,38 @@ MCX_CORE_INLINE int32_t mcx_core_holder(const struct mcx_core *h, int64_t unit)
 }
 
 /*@ assigns \nothing;
-    ensures 0 <= \result < MCX_SLOT_SPAN && (0 <= handle ==> \result == handle % MCX_SLOT_SPAN);
+    ensures 0 <= \result < 512 * MCX_SLOT_SPAN && \result % 512 == 0;
+    ensures 0 <= handle ==> \result == 512 * SlotOf(handle);
 */
-MCX_CORE_INLINE int64_t mcx_core_slot_in(int64_t handle)
+MCX_CORE_INLINE uint64_t mcx_core_offset_in(int64_t handle)
 {
-  return (int64_t)((uint64_t)handle % MCX_SLOT_SPAN);
+  const uint64_t bits = (uint64_t)handle % ((uint64_t)MCX_SLOT_SPAN * MCX_CONTEXT_BYTES);
+  return bits / MCX_CONTEXT_BYTES * MCX_CONTEXT_BYTES;
+}
+
+/*@ assigns \nothing;
+    ensures \result == offset / 512;
+*/
+MCX_CORE_INLINE int64_t mcx_core_slot_at(uint64_t offset)
+{
+  return (int64_t)(offset / MCX_CONTEXT_BYTES);
 }
 
 /*
- * Whether a slot is below `bound` and has this handle. Slot 0 has the handle 0, and the inline
- * paths refuse it at no further cost.
+ * Whether the context at `offset` lies below `gate` and has this handle. Slot 0 has the handle 0,
+ * and the inline paths refuse it at no further cost.
  */
-/*@ requires WellFormed(h) && 0 <= slot && 0 <= bound <= slot_count;
+/*@ requires WellFormed(h) && 0 <= gate <= 512 * slot_count;
     assigns \nothing;
-    ensures \result <==> slot < bound && handle_of[slot] == handle;
+    ensures \result <==> offset < gate && handle_of[offset / 512] == handle;
 */
-MCX_CORE_INLINE bool mcx_core_slot_has(const struct mcx_core *h, int64_t bound, int64_t slot,
-                                       int64_t handle)
+MCX_CORE_INLINE bool mcx_core_passes(const struct mcx_core *h, int64_t gate, uint64_t offset,
+                                     int64_t handle)
 {
-  if (MCX_CORE_RARE((uint64_t)slot >= (uint64_t)bound))
+  if (MCX_CORE_RARE(offset >= (uint64_t)gate))
     return false;
-  mcx_core_proved((uint64_t)slot < (uint64_t)h->slot_count);
-  return MCX_CORE_USUAL(h->contexts[slot].handle == handle);
+  mcx_core_proved((uint64_t)mcx_core_slot_at(offset) < (uint64_t)h->slot_count);
+  return MCX_CORE_USUAL(h->contexts[mcx_core_slot_at(offset)].handle == handle);
 }
 
 /* The slot of the live context that has this handle, else 0. O(1). */
@@ -236,8 +198,8 @@ MCX_CORE_INLINE bool mcx_core_slot_has(const struct mcx_core *h, int64_t bound, 
 */
 MCX_CORE_INLINE int32_t mcx_core_find(const struct mcx_core *h, int64_t handle)
 {
-  const int64_t slot = mcx_core_slot_in(handle);
-  if (!mcx_core_slot_has(h, h->slot_count, slot, handle))
+  const uint64_t slot = (uint64_t)mcx_core_slot_at(mcx_core_offset_in(handle));
+  if (MCX_CORE_RARE(slot >= (uint64_t)h->slot_count || h->contexts[slot].handle != handle))
     return 0;
   return (int32_t)slot;
 }
@@ -247,9 +209,18 @@ MCX_CORE_INLINE int32_t mcx_core_find(const struct mcx_core *h, int64_t handle)
     ensures \result <==> Live(slot);
     ensures \result ==> Slot(slot);
 */
-MCX_CORE_INLINE bool mcx_core_is_live(const struct mcx_core *h, int32_t slot)
+MCX_CORE_INLINE bool mcx_core_is_live(const struct mcx_core *h, int64_t slot)
 {
   return (uint64_t)slot < (uint64_t)h->slot_count && h->contexts[slot].handle != 0;
+}
+
+/* Whether the layer above may leave a context to the core: no callback, and none of `flags`. */
+/*@ requires Layout(h) && 0 <= slot < slot_count;
+    assigns \nothing;
+*/
+MCX_CORE_INLINE bool mcx_core_is_quiet(const struct mcx_core *h, int64_t slot, uint32_t flags)
+{
+  return MCX_CORE_USUAL((h->contexts[slot].callbacks | (h->contexts[slot].flags & flags)) == 0);
 }
 
 /* Whether a reset would find nothing to do. O(1). */
@@ -259,7 +230,7 @@ MCX_CORE_INLINE bool mcx_core_is_live(const struct mcx_core *h, int32_t slot)
     ensures \result ==> OnlyKeeper(slot);
     ensures \result ==> NoChunks(slot);
 */
-MCX_CORE_INLINE bool mcx_core_is_pristine(const struct mcx_core *h, int32_t slot)
+MCX_CORE_INLINE bool mcx_core_is_pristine(const struct mcx_core *h, int64_t slot)
 {
   if (!mcx_core_is_live(h, slot))
     return false;

@@ -4,7 +4,7 @@
 
 #include "memctx/core/lookup.h"
 
-/* Free chunks are poisoned, so the only two functions that touch the arena are not instrumented. */
+/* Free chunks are poisoned, so the two functions that touch them are not instrumented. */
 #if defined(__has_feature)
 #if __has_feature(address_sanitizer) || __has_feature(memory_sanitizer)
 #define MCX_CORE_LINK static inline __attribute__((noinline, no_sanitize("address", "memory")))
@@ -21,18 +21,18 @@
     assigns \nothing;
     ensures \forall integer link; Index(link) && *chunk == link + MCX_LINK_BIAS ==> \result == link;
 */
-MCX_CORE_LINK uint64_t mcx_core_read_link(const mcx_core_unit *chunk)
+MCX_CORE_LINK int64_t mcx_core_read_link(const mcx_core_word *chunk)
 {
-  return *chunk - MCX_LINK_BIAS;
+  return (int64_t)(*chunk - MCX_LINK_BIAS);
 }
 
 /*@ requires \valid(chunk);
     assigns *chunk;
     ensures Index(link) ==> *chunk == link + MCX_LINK_BIAS;
 */
-MCX_CORE_LINK void mcx_core_write_link(mcx_core_unit *chunk, uint64_t link)
+MCX_CORE_LINK void mcx_core_write_link(mcx_core_word *chunk, int64_t link)
 {
-  *chunk = link + MCX_LINK_BIAS;
+  *chunk = (uint64_t)link + MCX_LINK_BIAS;
 }
 
 /* Where a block's fill is kept: in its context while that carves it, else in its run. */
@@ -57,19 +57,15 @@ MCX_CORE_INLINE void mcx_core_set_fill(struct mcx_core *h, int64_t carver, int32
 {
   *mcx_core_fill_field(h, carver, block) = fill;
   //@ ghost fill_of[block] = fill;
-  //@ assert SameFills(h);
-  //@ assert SameCursors(h);
-  //@ assert SameCounts(h) && SameHandles(h);
+  //@ ghost wide_fields_agree(h);
 }
 
 /* Makes a live chunk in the part of a block that was never carved. */
 /*@ requires WellFormed(h) && Block(block) && carver == CarverOf(block);
     requires fill_of[block] <= unit < fence_of[block] && 0 < units <= EndOfRun(block) - unit;
-    requires (Even(unit) && Even(units)) ||
-      (mark == MCX_MARK_LIVE_SET && kind_of[Owner(block)] == MCX_CORE_SET);
     requires mark == 0 || mark >= MCX_MARK_LIVE_SET;
     requires MarkFits(mark, units, kind_of[Owner(block)], chunk_limit_of[Owner(block)]);
-    requires mark >= MCX_MARK_LIVE_SOLE ==> fence_of[block] == unit + 1;
+    requires mark >= MCX_MARK_LIVE_SOLE ==> fence_of[block] == unit + 1 && fill_of[block] == 64 * block;
     assigns FILLS(h), MARKS(h);
     assigns fill_of[block], mark_at[unit], holder_of[unit], home_of[unit], end_of[unit];
     ensures WellFormed(h);
@@ -81,7 +77,7 @@ MCX_CORE_INLINE void mcx_core_set_fill(struct mcx_core *h, int64_t carver, int32
 MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t block, int64_t unit,
                                     int64_t units, int mark)
 {
-  //@ assert inside: 0 < block < page_count && EndOfRun(block) <= 128 * page_count;
+  //@ assert inside: 0 < block < page_count && EndOfRun(block) <= 64 * page_count;
   //@ assert Slot(Owner(block));
   /*@ assert vacant: \forall integer v; Chunk(v) ==>
         end_of[v] <= unit || unit + units <= v; */
@@ -91,9 +87,6 @@ MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t 
   if (mark != MCX_MARK_NONE)
     h->marks[unit] = (uint8_t)mark;
   *fill = unit + units;
-  /* The next chunk's start. This comes last, to share the caller's load of the arena's address. */
-  if (mark != MCX_MARK_NONE)
-    MCX_CORE_PREFETCH(h->arena + (unit + units));
   /*@ ghost
     fill_of[block] = unit + units;
     end_of[unit] = unit + units;
@@ -101,57 +94,78 @@ MCX_CORE_INLINE void mcx_core_place(struct mcx_core *h, int64_t carver, int32_t 
     holder_of[unit] = Owner(block);
     home_of[unit] = block;
   */
-  //@ assert SameFills(h);
-  //@ assert SameCursors(h);
-  //@ assert SameCounts(h) && SameHandles(h);
+  //@ ghost wide_fields_agree(h);
   //@ assert Mirror(h);
-  //@ assert BlocksBounded;
-  //@ assert Placed;
-  //@ assert ChunksApart;
-  //@ assert Aligned;
-  //@ assert Marked;
+  //@ ghost chunks_hold();
   //@ assert Filed;
 }
 
-/* The head of an AllocSet's list. Adding in two steps lets compilers reuse the slot's offset. */
+/* Adding in two steps lets compilers fold the offset into the access. */
 /*@ requires Layout(h) && Slot(slot) && 0 <= k < MCX_CLASSES;
-    assigns \result \from h->heads, slot, k;
-    ensures \result == h->heads + (16 * slot + k);
+    assigns \result \from h->contexts, slot, k;
+    ensures \result == &h->contexts[slot].heads[k];
 */
-MCX_CORE_INLINE uint64_t *mcx_core_class_head(const struct mcx_core *h, int64_t slot, int64_t k)
+MCX_CORE_INLINE int64_t *mcx_core_class_head(const struct mcx_core *h, int64_t slot, int64_t k)
 {
-  uint64_t *const row = h->heads + slot * MCX_CLASSES;
-  return row + k;
+  int64_t *const heads = h->contexts[slot].heads;
+  return heads + k;
+}
+
+/*@ requires Mirror(h) && HeadAt(h, head, list);
+    assigns FILLS(h), head_of[list];
+    ensures Mirror(h);
+    ensures head_of[list] == unit;
+*/
+MCX_CORE_INLINE void mcx_core_set_head(int64_t *head,
+                                       int64_t unit) /*@ ghost (struct mcx_core *h, int64_t list) */
+{
+  *head = unit;
+  //@ ghost head_of[list] = unit;
+  //@ ghost wide_fields_agree(h);
+}
+
+/*@ requires Mirror(h) && Slot(slot);
+    assigns CONTEXTS(h), is_listed[slot];
+    ensures Mirror(h);
+    ensures is_listed[slot] == listed;
+*/
+MCX_CORE_INLINE void mcx_core_set_listed(struct mcx_core *h, int64_t slot, int32_t listed)
+{
+  h->contexts[slot].listed = listed;
+  //@ ghost is_listed[slot] = listed;
+  //@ assert SameContexts(h);
 }
 
 /* Turns a live chunk into the head of the list that a chunk of `free_mark` belongs on. */
-/*@ requires WellFormed(h) && Index(unit) && head == h->heads + list;
+/*@ requires WellFormed(h) && Index(unit) && HeadAt(h, head, list) && *head == head_of[list];
     requires IsLiveSet(mark_at[unit]) ?
-      free_mark == mark_at[unit] - 16 && list == 16 * holder_of[unit] + free_mark - 16 :
+      free_mark == mark_at[unit] - MCX_CLASSES && is_listed[holder_of[unit]] != 0 &&
+      list == ClassList(holder_of[unit], free_mark - MCX_MARK_FREE_SET) :
       mark_at[unit] == MCX_MARK_LIVE_SLOT && free_mark == MCX_MARK_FREE_SLOT &&
       list == SLAB_LISTS + home_of[unit];
-    assigns h->arena[unit], h->heads[list], h->marks[unit], mark_at[unit], freelists;
+    assigns h->arena[2 * unit], FILLS(h), head_of[list], h->marks[unit], mark_at[unit], freelists;
     ensures WellFormed(h);
-    ensures mark_at[unit] == free_mark;
+    ensures mark_at[unit] == free_mark && head_of[list] == unit;
     ensures OnlyChanged{Pre, Post}(h, unit);
 */
-MCX_CORE_INLINE void mcx_core_push(struct mcx_core *h, int64_t unit, uint64_t *head,
+MCX_CORE_INLINE void mcx_core_push(struct mcx_core *h, int64_t unit, int64_t *head,
                                    int free_mark) /*@ ghost (int64_t list) */
 {
   //@ assert Chunk(unit) && Slot(holder_of[unit]) && 0 < home_of[unit] < page_count;
-  //@ assert 0 < unit < 128 * page_count && freelists.of[unit] == 0;
+  //@ assert 0 < unit < 64 * page_count && freelists.of[unit] == 0;
   //@ assert HeadOf(freelists, list);
-  //@ assert Watching ==> 0 <= watched_unit < 128 * page_count;
-  //@ assert Watching && watched_chunk != unit ==> watched_unit != unit;
+  //@ assert Watching && watched_chunk != unit ==> watched_word != 2 * unit;
   uint8_t *const marks = h->marks;
-  mcx_core_write_link(&h->arena[unit], *head);
-  *head = (uint64_t)unit;
+  mcx_core_word *const chunk = &h->arena[2 * unit];
+  const int64_t next = *head;
+  mcx_core_set_head(head, unit) /*@ ghost (h, list) */;
+  //@ assert marks == h->marks && chunk == &h->arena[2 * unit];
+  mcx_core_write_link(chunk, next);
   marks[unit] = (uint8_t)free_mark;
   //@ ghost mark_at[unit] = free_mark;
   //@ ghost freelists = lists_pushed(freelists, unit, list);
   //@ assert SameMarks(h);
-  //@ assert Aligned;
-  //@ assert Marked;
+  //@ ghost chunks_hold();
   //@ assert Filed;
   //@ assert Intact{Pre}(h) ==> Intact(h);
   //@ assert ContentsKeptBut{Pre, Here}(h, unit);
@@ -159,61 +173,34 @@ MCX_CORE_INLINE void mcx_core_push(struct mcx_core *h, int64_t unit, uint64_t *h
 
 /* Makes the head of a list live. The caller has checked that it is a free chunk of that list. */
 /*@ requires WellFormed(h) && Index(unit) && list != 0 && freelists.of[unit] == list;
-    requires head == h->heads + list && *head == unit;
-    requires live_mark == (IsFreeSet(mark_at[unit]) ? mark_at[unit] + 16 : MCX_MARK_LIVE_SLOT);
-    assigns h->heads[list], h->marks[unit], mark_at[unit], freelists;
+    requires HeadAt(h, head, list) && head_of[list] == unit;
+    requires live_mark ==
+      (IsFreeSet(mark_at[unit]) ? mark_at[unit] + MCX_CLASSES : MCX_MARK_LIVE_SLOT);
+    assigns FILLS(h), head_of[list], h->marks[unit], mark_at[unit], freelists;
     ensures WellFormed(h);
     ensures mark_at[unit] == live_mark;
     ensures OnlyChanged{Pre, Post}(h, unit);
 */
-MCX_CORE_INLINE void mcx_core_pop(struct mcx_core *h, int64_t unit, uint64_t *head,
+MCX_CORE_INLINE void mcx_core_pop(struct mcx_core *h, int64_t unit, int64_t *head,
                                   int live_mark) /*@ ghost (int64_t list) */
 {
   //@ assert Chunk(unit) && Slot(holder_of[unit]) && 0 < home_of[unit] < page_count;
-  //@ assert 0 < unit < 128 * page_count && 0 < list < SLAB_LISTS + page_capacity;
+  //@ assert 0 < unit < 64 * page_count && Index(list);
   //@ assert HeadOf(freelists, list) && LinkOf(freelists, unit);
-  //@ assert Watching ==> 0 <= watched_unit < 128 * page_count;
+  mcx_core_set_head(head, mcx_core_read_link(&h->arena[2 * unit])) /*@ ghost (h, list) */;
   h->marks[unit] = (uint8_t)live_mark;
-  *head = mcx_core_read_link(&h->arena[unit]);
   //@ ghost mark_at[unit] = live_mark;
   //@ ghost freelists = lists_without(freelists, unit);
   //@ assert SameMarks(h);
-  //@ assert Aligned;
-  //@ assert Marked;
+  //@ ghost chunks_hold();
   //@ assert Filed;
   //@ assert Intact{Pre}(h) ==> Intact(h);
-  //@ assert ContentsKeptBut{Pre, Here}(h, unit);
 }
 
-/* Carves a chunk of class k from an AllocSet's current block, or returns 0 if it does not fit. */
-/*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET;
-    requires 0 <= k < MCX_PLAIN_CLASSES;
-    assigns CARVE_STATE(h);
-    ensures WellFormed(h);
-    ensures Carved{Pre, Post}(h, slot, ClassUnits(k), MCX_MARK_LIVE_SET + k, \result);
-*/
-MCX_CORE_INLINE int64_t mcx_core_carve_class(struct mcx_core *h, int64_t slot, int64_t k)
-{
-  //@ assert Slot(slot) && Block(current_of[slot]) && Owner(current_of[slot]) == slot;
-  const struct mcx_core_context *const context = &h->contexts[slot];
-  //@ assert context->current == current_of[slot] && context->fill == fill_of[current_of[slot]];
-  //@ assert 0 < context->fill <= SPAN && context->fence == fence_of[current_of[slot]];
-  const int64_t units = mcx_core_plain_class_units(k);
-  /* Only class 0 may start at an odd unit. */
-  const int64_t gap = (int64_t)((uint64_t)context->fill % 2 * (k != 0));
-  const int64_t unit = context->fill + gap; /* a branch here would often be mispredicted */
-  if (MCX_CORE_RARE(unit + units > context->fence))
-    return 0;
-  mcx_core_proved(0 < unit);
-  mcx_core_proved(0 < slot);
-  mcx_core_place(h, slot, context->current, unit, units, MCX_MARK_LIVE_SET + (int)k);
-  return unit;
-}
-
-/* The same for a Generation or a Bump, whose chunks have no class. */
-/*@ requires WellFormed(h) && Index(slot) && 0 < units < SPAN + 4 && Even(units);
-    requires kind_of[slot] == MCX_CORE_BUMP ? mark == MCX_MARK_NONE :
-      kind_of[slot] == MCX_CORE_GENERATION && mark == MCX_MARK_LIVE_CUT;
+/* Carves a chunk from a context's current block, or returns 0 if it does not fit. */
+/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && 0 < units < SPAN;
+    requires mark == 0 || MCX_MARK_LIVE_SET <= mark < MCX_MARK_LIVE_SOLE;
+    requires MarkFits(mark, units, kind_of[slot], chunk_limit_of[slot]);
     assigns CARVE_STATE(h);
     ensures WellFormed(h);
     ensures Carved{Pre, Post}(h, slot, units, mark, \result);
@@ -224,7 +211,7 @@ MCX_CORE_INLINE int64_t mcx_core_carve(struct mcx_core *h, int64_t slot, int64_t
   const struct mcx_core_context *const context = &h->contexts[slot];
   const int64_t unit = context->fill;
   //@ assert context->current == current_of[slot] && unit == fill_of[current_of[slot]];
-  //@ assert 0 < unit <= SPAN && Even(unit) && context->fence == fence_of[current_of[slot]];
+  //@ assert 0 < unit <= SPAN && context->fence == fence_of[current_of[slot]];
   if (MCX_CORE_RARE(unit + units > context->fence))
     return 0;
   mcx_core_proved(0 < unit);
@@ -237,28 +224,26 @@ MCX_CORE_INLINE int64_t mcx_core_carve(struct mcx_core *h, int64_t slot, int64_t
  * Takes the head of an AllocSet's list, which is not empty. The head may have come from memory
  * that the user can write, so the marks and the page's owner must agree with it.
  */
-/*@ requires WellFormed(h) && Live(slot) && 0 <= k < MCX_CLASSES && h->heads[16 * slot + k] != 0;
-    assigns HEADS(h), MARKS(h), mark_at[..], freelists;
+/*@ requires WellFormed(h) && Live(slot) && 0 <= k < MCX_CLASSES;
+    requires head_of[ClassList(slot, k)] != 0;
+    assigns FILLS(h), head_of[..], MARKS(h), mark_at[..], freelists;
     ensures WellFormed(h);
-    ensures \result == MCX_CORE_CORRUPT || 0 < \result == \old(h->heads[16 * slot + k]);
-    ensures Allocated{Pre, Post}(h, slot, 8 * ClassUnits(k), \result);
+    ensures \result == MCX_CORE_CORRUPT || 0 < \result == \old(head_of[ClassList(slot, k)]);
+    ensures Allocated{Pre, Post}(h, slot, 16 * ClassUnits(k), \result);
 */
 MCX_CORE_INLINE int64_t mcx_core_reuse(struct mcx_core *h, int64_t slot, int64_t k)
 {
-  //@ ghost const int64_t list = slot * MCX_CLASSES + k;
+  //@ ghost const int64_t list = ClassList(slot, k);
   //@ assert Slot(slot) && HeadOf(freelists, list);
-  uint64_t *const head = mcx_core_class_head(h, slot, k);
-  const int64_t unit = (int64_t)*head;
-  /*@ assert trusty: Intact(h) ==> unit == freelists.head[list] && Chunk(unit) &&
+  int64_t *const head = mcx_core_class_head(h, slot, k);
+  const int64_t unit = h->contexts[slot].heads[k];
+  //@ assert unit == head_of[list] && HeadAt(h, head, list);
+  //@ assert Intact(h) ==> unit == freelists.head[list] && Chunk(unit) && Slot(holder_of[unit]);
+  /*@ assert trusty: Intact(h) ==>
         mark_at[unit] == MCX_MARK_FREE_SET + k && holder_of[unit] == slot; */
-  if (MCX_CORE_RARE(*head >= (uint64_t)h->unit_count))
+  if (MCX_CORE_RARE(mcx_core_mark(h, unit) != MCX_MARK_FREE_SET + k ||
+                    &h->contexts[mcx_core_owner_at(h, unit)] != &h->contexts[slot]))
     return MCX_CORE_CORRUPT;
-  //@ assert 0 < unit < 128 * page_count && h->marks[unit] == mark_at[unit];
-  const int32_t owner = h->tags[mcx_core_page_of(unit)].owner;
-  //@ assert Chunk(unit) ==> owner == holder_of[unit];
-  if (MCX_CORE_RARE(owner != slot || h->marks[unit] != MCX_MARK_FREE_SET + k))
-    return MCX_CORE_CORRUPT;
-  //@ assert Chunk(unit);
   //@ assert end_of[unit] - unit == ClassUnits(k);
   mcx_core_proved(0 < unit);
   mcx_core_pop(h, unit, head, MCX_MARK_LIVE_SET + (int)k) /*@ ghost (list) */;
@@ -266,31 +251,34 @@ MCX_CORE_INLINE int64_t mcx_core_reuse(struct mcx_core *h, int64_t slot, int64_t
 }
 
 /*@ requires WellFormed(h) && Index(unit) && mark == mark_at[unit] && IsLiveSet(mark);
+    requires slot == holder_of[unit];
     assigns MARKS(h), mark_at[..], LIST_STATE(h);
     ensures WellFormed(h);
-    ensures Freed{Pre, Post}(h, unit);
+    ensures Freed{Pre, Post}(h, unit) && Listed{Pre, Post}(unit);
 */
-MCX_CORE_INLINE void mcx_core_free_classed(struct mcx_core *h, int64_t unit, int64_t mark)
+MCX_CORE_INLINE void mcx_core_free_classed(struct mcx_core *h, int64_t slot, int64_t unit,
+                                           int64_t mark)
 {
-  //@ assert Chunk(unit) && 0 < unit < 128 * page_count;
-  const int64_t slot = mcx_core_owner_at(h, unit), k = mark - MCX_MARK_LIVE_SET;
-  uint64_t *const head = mcx_core_class_head(h, slot, k);
-  mcx_core_push(h, unit, head, MCX_MARK_FREE_SET + (int)k) /*@ ghost (16 * slot + k) */;
+  //@ assert Chunk(unit) && 0 < unit < 64 * page_count && Slot(slot);
+  const int64_t k = mark - MCX_MARK_LIVE_SET;
+  mcx_core_set_listed(h, slot, 1);
+  //@ assert Filed;
+  int64_t *const head = mcx_core_class_head(h, slot, k);
+  mcx_core_push(h, unit, head, MCX_MARK_FREE_SET + (int)k) /*@ ghost (ClassList(slot, k)) */;
 }
 
 /*@ requires WellFormed(h) && Index(unit) && mark_at[unit] > MCX_MARK_LIVE_SLOT;
     assigns h->marks[unit], mark_at[unit];
     ensures WellFormed(h);
-    ensures Freed{Pre, Post}(h, unit);
+    ensures Freed{Pre, Post}(h, unit) && mark_at[unit] == MCX_MARK_SPENT;
 */
 MCX_CORE_INLINE void mcx_core_spend(struct mcx_core *h, int64_t unit)
 {
-  //@ assert Chunk(unit) && 0 < unit < 128 * page_count;
+  //@ assert Chunk(unit) && 0 < unit < 64 * page_count;
   h->marks[unit] = MCX_MARK_SPENT;
   //@ ghost mark_at[unit] = MCX_MARK_SPENT;
   //@ assert SameMarks(h);
-  //@ assert Aligned;
-  //@ assert Marked;
+  //@ ghost chunks_hold();
   //@ assert Filed;
 }
 

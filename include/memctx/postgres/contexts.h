@@ -8,6 +8,10 @@
 extern "C" {
 #endif
 
+/* What the inline functions raise. Not for direct use. */
+MCX_PG_NORETURN MCX_EXPORT void mcx_pg_raise_refusal(const char *function);
+MCX_PG_NORETURN MCX_EXPORT void mcx_pg_raise_creation(const char *name, const char *function);
+
 /* ---- Creating ---- */
 
 #define ALLOCSET_DEFAULT_MINSIZE 0
@@ -32,8 +36,15 @@ extern "C" {
 #define GenerationContextCreate mcx_pg_create_generation
 #define BumpContextCreate mcx_pg_create_bump
 #define SlabContextCreate mcx_pg_create_slab
-MCX_EXPORT MemoryContext AllocSetContextCreate(MemoryContext parent, const char *name,
-                                               Size min_size, Size init_block, Size max_block);
+static inline MemoryContext AllocSetContextCreate(MemoryContext parent, const char *name,
+                                                  Size min_size, Size init_block, Size max_block)
+{
+  MemoryContext context =
+      mcx_new_allocset(mcx_pg_thread.heap, parent, name, min_size, init_block, max_block);
+  if (MCX_RARELY(context == NULL))
+    mcx_pg_raise_creation(name, "AllocSetContextCreate");
+  return context;
+}
 MCX_EXPORT MemoryContext GenerationContextCreate(MemoryContext parent, const char *name,
                                                  Size min_size, Size init_block, Size max_block);
 MCX_EXPORT MemoryContext BumpContextCreate(MemoryContext parent, const char *name, Size min_size,
@@ -43,9 +54,8 @@ MCX_EXPORT MemoryContext SlabContextCreate(MemoryContext parent, const char *nam
 
 /* ---- Switching, resetting, deleting and moving ---- */
 
-/* The out-of-line halves of the next two. Not for direct use. */
+/* The out-of-line half of the next. Not for direct use. */
 MCX_EXPORT void mcx_pg_require_live(MemoryContext context, const char *function);
-MCX_EXPORT void mcx_pg_reset(MemoryContext context);
 
 /* Makes a live context current and returns the previous one. O(1). */
 static inline MemoryContext MemoryContextSwitchTo(MemoryContext context)
@@ -65,8 +75,8 @@ static inline MemoryContext MemoryContextSwitchTo(MemoryContext context)
 /* Deletes the descendants, then frees every chunk. */
 static inline void MemoryContextReset(MemoryContext context)
 {
-  if (!mcx_try_reset(mcx_pg_thread.heap, context))
-    mcx_pg_reset(context);
+  if (MCX_RARELY(mcx_reset(mcx_pg_thread.heap, context) != MCX_OK))
+    mcx_pg_raise_refusal("MemoryContextReset");
 }
 #define MemoryContextResetAndDeleteChildren MemoryContextReset
 
@@ -81,7 +91,11 @@ MCX_EXPORT void MemoryContextResetChildren(MemoryContext context);
 /* Children go before their parent, the newest first. */
 #define MemoryContextDelete mcx_pg_delete
 #define MemoryContextDeleteChildren mcx_pg_delete_children
-MCX_EXPORT void MemoryContextDelete(MemoryContext context);
+static inline void MemoryContextDelete(MemoryContext context)
+{
+  if (MCX_RARELY(mcx_delete(mcx_pg_thread.heap, context) != MCX_OK))
+    mcx_pg_raise_refusal("MemoryContextDelete");
+}
 MCX_EXPORT void MemoryContextDeleteChildren(MemoryContext context);
 
 /* NULL makes a root. A cycle or a passed limit is an ERROR. Cost as mcx_set_parent(). */
@@ -114,6 +128,10 @@ MCX_EXPORT void MemoryContextCopyAndSetIdentifier(MemoryContext context, const c
 /* For secrets, as mcx_set_zero_on_free(). O(1). */
 #define MemoryContextSetZeroOnFree mcx_pg_set_zero_on_free
 MCX_EXPORT void MemoryContextSetZeroOnFree(MemoryContext context, bool zero);
+
+/* PostgreSQL's rounding for an AllocSet, as mcx_set_power_of_two(). O(1). */
+#define MemoryContextSetPowerOfTwo mcx_pg_set_power_of_two
+MCX_EXPORT void MemoryContextSetPowerOfTwo(MemoryContext context, bool rounds);
 
 /*
  * Caps the bytes that a subtree holds; 0 lifts the cap. Limits nest, and passing one fails like
