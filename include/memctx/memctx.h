@@ -1,14 +1,17 @@
 /*
  * memctx: memory contexts on an explicit heap, with status codes. No longjmp and no globals.
  *
- * Failure. A call that fails changes nothing, unless its comment says otherwise. It returns a
+ * Failure. A call that fails changes nothing, unless its comment says otherwise, except that before
+ * a refusal for want of room contexts give up their empty blocks and uncarved pages. It returns a
  * status, or NULL in place of a chunk, and mcx_last_error() then gives the status and a message.
  * Every call that takes a context can fail with MCX_BAD_CONTEXT, and every call that takes a chunk
  * with MCX_BAD_CHUNK. The heap and the out-parameters are the only arguments taken on trust.
  *
  * Cost is the worst case, apart from the kernel's work and the caller's callbacks. "Meters" are
- * the ancestors that have a limit or are tracked. Whatever takes a new block also pays O(meters),
- * and whatever frees pages beyond the reserve also pays what mcx_heap_set_reserve() does.
+ * the ancestors that have a limit or are tracked. Whatever takes or frees a block also pays
+ * O(meters), and a step for each size of free run within an eighth of the one that it uses. Whatever
+ * frees pages beyond the reserve also pays what mcx_heap_set_reserve() does. A request that finds no
+ * room at first pays O(contexts + blocks) under the limit that it met, or in the heap if that is full.
  *
  * One thread uses a heap at a time. A heap may pass between threads under the caller's lock.
  */

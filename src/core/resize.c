@@ -101,8 +101,8 @@ MCX_CORE_INLINE uint32_t alignment_of(int mark)
 }
 
 /*
- * A new chunk for one that has outgrown its place. Classes grow by ratio, and the other chunks get
- * at least a quarter more than they had, so that growing in small steps copies linearly in all.
+ * A new chunk for one that has outgrown its place. Beyond the classes it gets a block of its own, a
+ * quarter larger than its last, so that growing in small steps copies linearly in all.
  */
 /*@ requires WellFormed(h) && Freeable(unit) && mark == mark_at[unit] && mark != MCX_MARK_LIVE_SLOT;
     assigns CHUNK_STATE(h);
@@ -117,14 +117,12 @@ static int64_t alloc_successor(struct mcx_core *h, int64_t unit, int mark, uint6
   const int32_t slot = mcx_core_owner_at(h, unit), block = mcx_core_block_at(h, unit);
   const uint32_t alignment = alignment_of(mark);
   //@ assert 0 < h->runs[block].pages == pages_in[block] <= page_count;
-  if (mark >= MCX_MARK_LIVE_SOLE)
-    return mcx_dedicated_alloc(h, slot, size, alignment, origin, h->runs[block].pages / 4 * 5);
-  const bool pads = mark >= MCX_MARK_LIVE_CUT && !h->scarce;
-  const uint64_t ample = pads ? (uint64_t)mcx_core_chunk_units(h, unit) / 4 * 80 : 0;
-  const uint64_t asked = ample > size ? ample : size;
+  const int32_t ample = mark >= MCX_MARK_LIVE_SOLE ? h->runs[block].pages / 4 * 5 : 0;
+  if (size > MCX_MAX_CLASS_BYTES)
+    return mcx_dedicated_alloc(h, slot, size, alignment, origin, ample);
   if (alignment > MCX_UNIT_BYTES)
-    return mcx_core_alloc_aligned(h, slot, asked, alignment, origin);
-  return mcx_core_alloc(h, slot, asked);
+    return mcx_core_alloc_aligned(h, slot, size, alignment, origin);
+  return mcx_core_alloc(h, slot, size);
 }
 
 int64_t mcx_core_find_space(struct mcx_core *h, int64_t unit, uint64_t size, uint32_t origin)

@@ -27,6 +27,7 @@ int32_t mcx_core_next(const struct mcx_core *h, int32_t root, int32_t slot)
     return h->contexts[slot].first_child;
   /*@ loop invariant at == 0 || (Live(at) && Slot(at) && LinkOf(family, at) && PlacedAt(rank, at));
       loop invariant IsSubtree(root) && in_region[slot] != 0 ==> at != 0 && in_region[at] != 0;
+      loop invariant at == slot || family.next[slot] == 0;
       loop assigns at;
       loop variant at == 0 ? 0 : SPAN - rank.of[at];
   */

@@ -81,6 +81,7 @@ int run_heap_tests(void);
 int run_host_tests(void);
 int run_limit_tests(void);
 int run_report_tests(void);
+int run_room_tests(void);
 int run_tree_tests(void);
 
 #endif

@@ -1,6 +1,5 @@
 /* What callbacks cost, in hostile orders. */
-#include "tests/api/support.h"
-#include "tests/costs/steps.h"
+#include "tests/costs/linear.h"
 
 enum { FEW = 1000, MANY = 10 * FEW };
 
@@ -157,19 +156,6 @@ static void resetting_a_wide_parent_from_callbacks(size_t size)
   reset_and_expect(size);
   assert_ok(mcx_delete(heap, wide));
 }
-
-static void is_linear(void **state)
-{
-  void (*const *const work)(size_t) = *state;
-  reopen_heap(32 * MIB, 0);
-  assert_linear(*work, FEW);
-}
-
-#define LINEAR(work)                                                                               \
-  {                                                                                                \
-    .name = #work, .test_func = is_linear, .setup_func = open_heap, .teardown_func = close_heap,   \
-    .initial_state = &(void (*)(size_t)){work},                                                    \
-  }
 
 int main(void)
 {

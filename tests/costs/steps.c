@@ -20,9 +20,14 @@ static uint64_t steps_of(void (*work)(size_t size), size_t size)
   return steps;
 }
 
-void assert_linear(void (*work)(size_t size), size_t size)
+void assert_growth(void (*work)(size_t size), size_t size, uint64_t factor)
 {
   const uint64_t few = steps_of(work, size);
   assert_true(few >= size); /* or nothing is being counted */
-  assert_in_range(steps_of(work, 10 * size), few, 13 * few);
+  assert_in_range(steps_of(work, 10 * size), few, factor * few);
+}
+
+void assert_linear(void (*work)(size_t size), size_t size)
+{
+  assert_growth(work, size, 13);
 }

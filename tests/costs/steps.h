@@ -13,4 +13,7 @@ extern uint64_t steps;
  */
 void assert_linear(void (*work)(size_t size), size_t size);
 
+/* The same for work that may grow by `factor`. */
+void assert_growth(void (*work)(size_t size), size_t size, uint64_t factor);
+
 #endif

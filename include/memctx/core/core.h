@@ -95,7 +95,7 @@ struct mcx_core_range mcx_core_take_idle(struct mcx_core *h, uint32_t most);
     ensures WellFormed(h);
     ensures Created{Pre, Post}(h, parent, stamp, MCX_CORE_SLAB, \result);
     ensures \result > 0 ==> keeper_of[\result] == 0 && held.sum[\result] == 0 &&
-      chunk_limit_of[\result] == \max(chunk_size, MCX_MIN_SLOT_BYTES);
+      chunk_limit_of[\result] == (chunk_size < MCX_MIN_SLOT_BYTES ? MCX_MIN_SLOT_BYTES : chunk_size);
     ensures progress: \old(h->scarce != 0 && SlotFree && IsOrigin(parent, stamp)) &&
       chunk_size + 16 <= block_size <= MCX_MAX_BLOCK_BYTES ==> \result > 0;
 */
@@ -117,6 +117,8 @@ int32_t mcx_core_first_leaf(const struct mcx_core *h, int32_t slot) /*@ ghost (i
     ensures within: \result != 0 && IsSubtree(root) && in_region[slot] != 0 ==>
       in_region[\result] != 0;
     ensures Live(slot) && family.head[slot] != 0 ==> \result == family.head[slot];
+    ensures Live(slot) && family.head[slot] == 0 && slot != root && family.next[slot] != 0 ==>
+      \result == family.next[slot];
 */
 int32_t mcx_core_next(const struct mcx_core *h, int32_t root, int32_t slot);
 
@@ -173,6 +175,7 @@ bool mcx_core_evict(struct mcx_core *h);
     assigns CONTEXTS(h), ROUTE_STATE(h), h->hint, family, rank;
     ensures WellFormed(h);
     ensures \result == MCX_CORE_OK ==> Live(slot) && Parent(slot) == parent;
+    ensures \result == MCX_CORE_NOT_CONTEXT <==> !Live(slot) || (parent != 0 && !Live(parent));
     ensures SameParentsBut{Pre, Post}(\result == MCX_CORE_OK ? slot : 0);
     ensures SameLimitsBut{Pre, Post}(0);
 */

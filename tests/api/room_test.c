@@ -1,0 +1,201 @@
+/* A request is refused only when there is no room for it. */
+#include "tests/api/support.h"
+
+static uint32_t next_random(void)
+{
+  static uint64_t state = 1;
+  state = state * 6364136223846793005U + 1442695040888963407U;
+  return (uint32_t)(state >> 33);
+}
+
+static size_t used_by(mcx_context context)
+{
+  mcx_counters counters;
+  assert_ok(mcx_count(heap, context, true, &counters));
+  return counters.total_bytes - counters.free_bytes;
+}
+
+static void fill_to(mcx_context context, size_t bytes)
+{
+  while (held_by(context, false) < bytes)
+    filled(context, SLAB_CHUNK, 1);
+}
+
+static mcx_context make_large(mcx_kind kind, mcx_context parent)
+{
+  mcx_context slab = NULL;
+  if (kind != MCX_SLAB)
+    return make(kind, parent, "large");
+  assert_ok(mcx_create_slab(heap, parent, "large", 512 * KIB, SLAB_CHUNK, &slab));
+  return slab;
+}
+
+/* A context whose newest block is nearly all untouched, beside which `bytes` then fit. */
+static void assert_tail_gives_way(mcx_kind kind, mcx_context parent, size_t bytes)
+{
+  mcx_context hoarder = make_large(kind, parent);
+  fill_to(hoarder, 512 * KIB);
+  unsigned char *const newest = filled(hoarder, SLAB_CHUNK, 7);
+  filled(parent, bytes, 2);
+  assert_in_range(held_by(hoarder, false), 1, 300 * KIB);
+  assert_filled(newest, SLAB_CHUNK, 7);
+  filled(hoarder, SLAB_CHUNK, 1);
+  assert_ok(mcx_heap_check(heap));
+}
+
+TEST(an_uncarved_tail_gives_way_before_a_limit)
+{
+  FOR_EACH_KIND(kind)
+  {
+    mcx_context limited = make_set(top, "limited");
+    assert_ok(mcx_set_limit(heap, limited, MIB));
+    assert_tail_gives_way(kind, limited, 700 * KIB);
+  }
+}
+
+TEST(an_uncarved_tail_gives_way_before_a_full_heap)
+{
+  FOR_EACH_KIND(kind)
+  {
+    reopen_heap(MIB, 0);
+    assert_tail_gives_way(kind, top, 700 * KIB);
+  }
+}
+
+TEST(empty_blocks_give_way_before_a_limit)
+{
+  static void *chunks[1500];
+  static const mcx_kind kinds[] = {MCX_GENERATION, MCX_SLAB};
+  for (size_t k = 0; k < 2; k++) {
+    mcx_context limited = make_set(top, "limited"), drained = make(kinds[k], limited, "drained");
+    for (size_t i = 0; i < 1500; i++)
+      chunks[i] = filled(drained, SLAB_CHUNK, 1);
+    for (size_t i = 0; i < 1500; i++)
+      assert_ok(mcx_free(heap, chunks[i]));
+    assert_ok(mcx_set_limit(heap, limited, 200 * KIB));
+    filled(limited, 180 * KIB, 1);
+    assert_in_range(held_by(drained, false), 0, 16 * KIB);
+    filled(drained, SLAB_CHUNK, 1);
+  }
+}
+
+TEST(a_generation_keeps_no_dedicated_block)
+{
+  mcx_context queue = make(MCX_GENERATION, top, "queue");
+  assert_ok(mcx_free(heap, filled(queue, 6 * MIB, 1)));
+  assert_int_equal(held_by(queue, false), 8 * KIB);
+}
+
+TEST(a_minimum_size_never_gives_way)
+{
+  mcx_context reserve = NULL;
+  assert_ok(mcx_create_allocset(heap, top, "reserve", 16 * KIB, 8 * KIB, 16 * KIB, &reserve));
+  assert_ok(mcx_set_limit(heap, top, 100 * KIB));
+  assert_no_chunk(mcx_alloc(heap, top, 90 * KIB), MCX_OVER_LIMIT, "\"top\"");
+  assert_int_equal(held_by(reserve, false), 16 * KIB);
+}
+
+TEST(room_to_grow_gives_way_before_a_limit)
+{
+  void *chunk = filled(top, 400 * KIB, 3);
+  filled(top, 20 * KIB, 1);
+  chunk = mcx_realloc(heap, chunk, 401 * KIB, 0);
+  assert_ok(mcx_set_limit(heap, top, held_by(top, false)));
+  filled(top, 90 * KIB, 1);
+  assert_filled(chunk, 400 * KIB, 3);
+}
+
+static bool try_something(mcx_context limited, mcx_context *contexts, size_t *count,
+                          uint32_t choice)
+{
+  if (choice % 20 == 0 && *count < 200) {
+    const bool made = (choice % 3 == 0   ? mcx_create_bump
+                       : choice % 3 == 1 ? mcx_create_generation
+                                         : mcx_create_allocset)(
+                          heap, limited, "child", MCX_DEFAULT_SIZES, &contexts[*count]) == MCX_OK;
+    *count += made;
+    return made;
+  }
+  const size_t size = choice / 1000 % (choice % 50 == 1 ? 20000 : 600);
+  return mcx_alloc(heap, contexts[choice / 20 % *count], size) != NULL;
+}
+
+TEST(nine_tenths_of_a_limit_are_usable_under_a_mix)
+{
+  for (size_t limit = 256 * KIB; limit <= 16 * MIB; limit *= 4) {
+    static mcx_context contexts[200];
+    size_t count = 1;
+    contexts[0] = make_set(top, "limited");
+    assert_ok(mcx_set_limit(heap, contexts[0], limit));
+    uint32_t choice = next_random();
+    while (try_something(contexts[0], contexts, &count, choice))
+      choice = next_random();
+    assert_int_equal(mcx_last_error(heap)->status, MCX_OVER_LIMIT);
+    assert_in_range(used_by(contexts[0]), limit / 10 * 9, limit);
+    assert_false(try_something(contexts[0], contexts, &count, choice));
+  }
+}
+
+TEST(a_refused_resize_is_refused_again)
+{
+  static void *chunks[16];
+  size_t refusals = 0;
+  reopen_heap(MIB, 0);
+  for (size_t i = 0; i < 3000; i++) {
+    void **const chunk = &chunks[next_random() % 16];
+    const size_t size = next_random() % (150 * KIB);
+    mcx_context brief = NULL;
+    if (mcx_create_allocset(heap, top, "cached", MCX_DEFAULT_SIZES, &brief) == MCX_OK)
+      assert_ok(mcx_delete(heap, brief));
+    void *const resized =
+        *chunk != NULL ? mcx_realloc(heap, *chunk, size, 0) : mcx_alloc(heap, top, size);
+    if (resized != NULL) {
+      *chunk = resized;
+      continue;
+    }
+    assert_null(*chunk != NULL ? mcx_realloc(heap, *chunk, size, 0) : mcx_alloc(heap, top, size));
+    refusals++;
+  }
+  assert_in_range(refusals, 1, 2000);
+}
+
+TEST(a_hole_is_found_behind_smaller_ones_of_its_bin)
+{
+  static void *holes[64];
+  for (size_t i = 0; i < 64; i++) {
+    holes[i] = filled(top, (1087 - i) * KIB, 1);
+    filled(top, 9 * KIB, 1);
+  }
+  for (size_t i = 0; i < 64; i++)
+    assert_ok(mcx_free(heap, holes[i]));
+  const size_t committed = heap_info().committed_bytes;
+  for (size_t i = 0; i < 64; i++)
+    filled(top, (1087 - i * 5 % 64) * KIB, 1);
+  assert_in_range(heap_info().committed_bytes, 0, committed);
+}
+
+TEST(growth_counts_the_free_tail)
+{
+  reopen_heap(4 * MIB, 0);
+  mcx_heap_set_reserve(heap, SIZE_MAX);
+  assert_ok(mcx_free(heap, filled(top, 3 * MIB, 1)));
+  filled(top, 3 * MIB + 100 * KIB, 1);
+  assert_in_range(heap_info().committed_bytes, 3 * MIB, 4 * MIB);
+}
+
+int run_room_tests(void)
+{
+  const struct CMUnitTest room[] = {
+      HEAP_TEST(an_uncarved_tail_gives_way_before_a_limit),
+      HEAP_TEST(an_uncarved_tail_gives_way_before_a_full_heap),
+      HEAP_TEST(empty_blocks_give_way_before_a_limit),
+      HEAP_TEST(a_generation_keeps_no_dedicated_block),
+      HEAP_TEST(a_minimum_size_never_gives_way),
+      HEAP_TEST(room_to_grow_gives_way_before_a_limit),
+      HEAP_TEST(nine_tenths_of_a_limit_are_usable_under_a_mix),
+      HEAP_TEST(a_refused_resize_is_refused_again),
+      HEAP_TEST(a_hole_is_found_behind_smaller_ones_of_its_bin),
+      HEAP_TEST(growth_counts_the_free_tail),
+  };
+  return cmocka_run_group_tests(room, NULL, NULL);
+}
