@@ -17,7 +17,8 @@ from pathlib import Path
 
 TIMEOUT_SECONDS = 120
 SUMMARY_PREFIX = "summary: "
-FRAMA_C = ["frama-c", "-machdep", "gcc_x86_64", "-cpp-extra-args=-Iinclude -I."]
+MACHDEP = os.environ.get("MCX_MACHDEP", "gcc_x86_64")
+FRAMA_C = ["frama-c", "-machdep", MACHDEP, "-cpp-extra-args=-Iinclude -I."]
 # These simplifications take Qed longer than they save the solver.
 SKIPPED = ["pruning", "ground", "simplify-is-cint", "simplify-land-mask", "parasite", "reduce",
            "core", "extensional"]

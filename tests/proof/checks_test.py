@@ -47,6 +47,12 @@ class Checks(unittest.TestCase):
             with self.subTest(cause), self.refuses(cause):
                 prove(program)
 
+    def test_the_canary_stays_open(self):
+        log = module.run_wp("tests/proof/canary.c", ["canary"], Path.cwd())
+        self.assertGreater(module.count_goals(log), 1)
+        self.assertEqual([goal.split()[0] for goal in module.open_goals(log)],
+                         ["canary_ensures_claim"])
+
     def test_a_file_outside_every_module_fails(self):
         with self.refuses("covers b.c"):
             report.check_coverage([summary("a.c", {"f": []})], {"a.c", "b.c"})
