@@ -1,4 +1,4 @@
-"""Makes faults that nobody chose: a dropped statement, a changed operator or constant, a stray write."""
+"""Faults that nobody chose: a dropped statement, a changed operator or constant, a stray write."""
 
 import random
 import re
