@@ -21,17 +21,23 @@ static pg_noinline void *allocate(MemoryContext context, Size size, int flags)
   return likely(chunk != NULL) ? chunk : adapter_refuse_request("palloc", size, flags);
 }
 
+/* It reads the variable again, which leaves its callers one more register. */
+static pg_noinline void *allocate_in_current(Size size, int flags)
+{
+  return allocate(CurrentMemoryContext, size, flags);
+}
+
 void *palloc(Size size)
 {
   void *const chunk = try_alloc(CurrentMemoryContext, size);
-  return likely(chunk != NULL) ? chunk : allocate(CurrentMemoryContext, size, 0);
+  return likely(chunk != NULL) ? chunk : allocate_in_current(size, 0);
 }
 
 void *palloc0(Size size)
 {
   void *const chunk = try_alloc(CurrentMemoryContext, size);
   return likely(chunk != NULL) ? memset(chunk, 0, size)
-                               : allocate(CurrentMemoryContext, size, MCXT_ALLOC_ZERO);
+                               : allocate_in_current(size, MCXT_ALLOC_ZERO);
 }
 
 void *MemoryContextAlloc(MemoryContext context, Size size)
