@@ -165,6 +165,8 @@ static mcx_status perform_for_status(const struct call *call, struct result *res
     return switch_to(call, result);
   case OP_SET_IDENT:
     return mcx_set_ident(heap, context, call->text);
+  case OP_SET_POWER_OF_TWO:
+    return mcx_set_power_of_two(heap, context, call->on);
   case OP_SET_ZERO_ON_FREE:
     return mcx_set_zero_on_free(heap, context, call->on);
   case OP_ALLOW_IN_CRITICAL:

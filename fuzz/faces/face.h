@@ -46,6 +46,8 @@ struct heap_access {
   /* Lets a context be deleted even if it is pinned or current. */
   void (*unprotect)(void *context);
   enum outcome (*delete_tree)(void *root);
+  /* Whether one block of this size can be had. It is given back at once. */
+  bool (*serves)(size_t bytes);
   void (*trim)(void);
   /* Unmaps the destroyed heaps that wait for reuse. */
   void (*drop_spares)(void);

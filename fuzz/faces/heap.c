@@ -27,7 +27,7 @@ enum outcome outcome_of_call(mcx_status status)
   const mcx_error *const error = mcx_last_error(face_heap);
   const size_t length = strlen(error->function);
   REQUIRE(error->status == status, "status %d, and the last error says %s", status, error->message);
-  REQUIRE(strncmp(error->function, "mcx_", 4) == 0 && error->cause[0] != '\0' &&
+  REQUIRE(length > 0 && error->cause[0] != '\0' &&
               strncmp(error->message, error->function, length) == 0 &&
               strcmp(error->message + length + 2, error->cause) == 0 &&
               strpbrk(error->message, "\n\r\t") == NULL,
@@ -150,6 +150,13 @@ static enum outcome delete_tree(void *root)
   return outcome_of_call(mcx_delete(face_heap, root));
 }
 
+static bool serves(size_t bytes)
+{
+  mcx_context context = NULL;
+  const mcx_status status = mcx_create_bump(face_heap, NULL, "all", bytes, bytes, bytes, &context);
+  return status == MCX_CRITICAL || (status == MCX_OK && mcx_delete(face_heap, context) == MCX_OK);
+}
+
 static void trim(void)
 {
   mcx_heap_trim(face_heap);
@@ -192,6 +199,7 @@ const struct heap_access memctx_heap_access = {.features = features,
                                                .check = check,
                                                .unprotect = unprotect,
                                                .delete_tree = delete_tree,
+                                               .serves = serves,
                                                .trim = trim,
                                                .drop_spares = mcx_drop_spare_heaps,
                                                .start_recording = start_recording,

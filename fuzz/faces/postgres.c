@@ -174,6 +174,9 @@ static bool perform_own_call(const struct call *call, struct result *result)
   case OP_CONTAINS:
     result->answer = MemoryContextContains(context, call->pointer);
     break;
+  case OP_SET_POWER_OF_TWO:
+    MemoryContextSetPowerOfTwo(context, call->on);
+    break;
   case OP_SET_ZERO_ON_FREE:
     MemoryContextSetZeroOnFree(context, call->on);
     break;

@@ -29,6 +29,8 @@ static void create(const struct call *call, void *handle)
       model_add_context(handle, kind, model_context(call->context), call->text);
   context->first_block = kind == SLAB ? call->size : call->other;
   context->max_block = kind == SLAB ? call->size : call->third;
+  context->asked_keeper =
+      kind == SLAB ? 0 : model_round_to_pages(call->size != 0 ? call->size : call->other);
   if (kind == SLAB)
     context->slab_chunk = call->other < 8 ? 8 : call->other;
 }
@@ -137,6 +139,9 @@ static void apply_to_context(const struct call *call, struct context *context,
     break;
   case OP_SET_PINNED:
     context->pinned = call->on;
+    break;
+  case OP_SET_POWER_OF_TWO:
+    context->power_of_two = call->on;
     break;
   case OP_SET_ZERO_ON_FREE:
     context->zero_on_free = call->on;

@@ -11,6 +11,7 @@ enum {
   PAGE = 1024,
   MAX_CONTEXTS = 240,
   MAX_CHUNKS = 600,
+  MAX_REGIONS = 400,
   MAX_CALLBACK_DEPTH = 16,
   CALLBACK_SLACK = 1000,
   SIZE_CLASSES = 32,
@@ -22,8 +23,8 @@ enum {
 
 /* What policy.c remembers of a context since its last reset. */
 struct policy_state {
-  size_t next_block; /* 0 if unknown */
-  bool has_short_block;
+  size_t next_block;    /* 0 if unknown */
+  bool has_short_block; /* a Slab's */
   unsigned char *bump_next;
   unsigned char *last_cut; /* a Generation's newest chunk in a shared block; NULL if unknown */
   unsigned char *freed[SIZE_CLASSES][4]; /* the tops of the free lists, last freed first */
@@ -40,18 +41,24 @@ struct context {
   unsigned long attached_at;     /* Siblings go newest first. */
   size_t first_block, max_block; /* A Slab's two are equal. */
   size_t slab_chunk;
-  bool pinned, zero_on_free, allowed_in_critical, tracked;
+  bool pinned, power_of_two, zero_on_free, allowed_in_critical, tracked;
   size_t limit, peak;
   size_t keeper, held;
   size_t chunk_count;
   struct policy_state policy;
+  /* For room.c: the first block's size as asked, and its address or 0; then, since the last reset,
+   * the largest request from a shared block and the sum of them. */
+  size_t asked_keeper;
+  uintptr_t keeper_at;
+  size_t largest_shared, carved;
 };
 
 struct chunk {
   unsigned number; /* for people: p1, p2, ... */
   unsigned char *address;
   size_t size, alignment, space;
-  bool was_resized;
+  size_t largest_size; /* that its place may still have room for */
+  bool was_resized, is_dedicated;
   struct context *owner;
   unsigned char *bytes; /* what the chunk must hold in its first `followed` bytes */
   size_t followed;
@@ -78,6 +85,24 @@ struct span {
   size_t size;
 };
 
+struct extent {
+  uintptr_t from, to;
+};
+
+/* Adjacent chunks, live or not, that a context has carved from shared blocks. */
+struct region {
+  const struct context *owner;
+  struct extent extent;
+};
+
+struct room_state {
+  uintptr_t arena;
+  size_t usable;    /* what the heap's bound and the kernel surely allow */
+  bool was_pressed; /* Blocks may have shrunk, and their sizes then run ahead of what is carved. */
+  bool has_lost_track; /* There were too many regions. */
+  size_t region_count;
+};
+
 struct host_state {
   bool has_hook, follows_current, follows_critical;
   void *current;
@@ -101,6 +126,7 @@ struct model {
   struct context *top, *error, *current;
   size_t critical_depth;
   struct host_state host;
+  struct room_state room;
 
   size_t chunk_count;
 
@@ -119,6 +145,7 @@ struct model {
   struct context contexts[MAX_CONTEXTS];
   struct chunk chunks[MAX_CHUNKS]; /* oldest first */
   struct span secrets[MAX_CHUNKS];
+  struct region regions[MAX_REGIONS];
 };
 
 extern struct model model;
@@ -177,6 +204,27 @@ struct expectation model_predict(const struct call *call);
 size_t model_request(const struct call *call);
 size_t model_round_to_pages(size_t bytes);
 
+/* Whether `added` bytes under `context` pass a limit. Those above `already_under` do not count. */
+bool model_passes_a_limit(const struct context *context, size_t added,
+                          const struct context *already_under);
+
+/* Blocks shrink to fit, so this much is always enough. */
+size_t model_smallest_block(const struct context *context, size_t size, size_t alignment);
+
+/* ---- room.c ---- */
+
+void room_after_alloc(struct chunk *chunk, const struct chunk *before);
+void room_after_free(const struct chunk *freed);
+void room_after_reset(struct context *context);
+
+/* Whether a block of this size may not fit: once all that is idle has given way, or before that. */
+bool room_may_pass_a_limit(const struct context *context, size_t bytes);
+bool room_may_lack(size_t bytes);
+bool room_may_be_tight(size_t bytes);
+
+size_t room_largest_block(const struct context *context); /* of its shared ones */
+size_t room_most_held_by(const struct context *context);
+
 /* ---- clearing.c ---- */
 
 outcome_set model_refuses_clearing(enum op_code code, const struct context *root);
@@ -225,13 +273,22 @@ void model_expect_every_death(void);
 
 /* ---- policy.c ---- */
 
+/* Larger requests get a block of their own. */
+size_t policy_chunk_limit(const struct context *context);
+
 /* Given a context's figures after a call, checks how its kind is documented to behave. */
 void policy_after_create(struct context *context, const struct call *call, size_t held,
-                         bool was_squeezed);
-void policy_after_alloc(const struct chunk *chunk, size_t held, bool was_squeezed);
+                         bool was_pressed);
+void policy_after_alloc(const struct chunk *chunk, size_t held);
 void policy_after_free(const struct chunk *chunk, const struct context_view *owner);
 void policy_after_resize(const struct chunk *before, const struct chunk *after, size_t held);
 void policy_after_reset(struct context *context);
+
+/* Any context may have lost idle memory, and any new block may be short. */
+void policy_after_pressure(void);
+
+/* No block that the new chunk's context wanted for it is larger. Ask before policy_after_alloc. */
+size_t policy_largest_wish(const struct chunk *chunk);
 
 /*
  * Whether a new chunk may have outgrown its Generation's current block while that was empty. The

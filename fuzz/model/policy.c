@@ -19,8 +19,7 @@ static size_t round_to_16(size_t size)
   return size == 0 ? 16 : (size + 15) / 16 * 16;
 }
 
-/* Larger requests get a block of their own. */
-static size_t chunk_limit(const struct context *context)
+size_t policy_chunk_limit(const struct context *context)
 {
   if (context->kind != ALLOCSET)
     return context->max_block / 16;
@@ -36,19 +35,13 @@ static size_t class_bytes(size_t size_class)
   return size_class < 8 ? 16 * (size_class + 1) : (size_class % 4 + 5) << (size_class / 4 + 3);
 }
 
-static size_t class_of(size_t size)
+static size_t class_of(size_t size, bool is_power_of_two)
 {
   size_t size_class = 0;
-  while (class_bytes(size_class) < size)
+  while (class_bytes(size_class) < size ||
+         (is_power_of_two && (class_bytes(size_class) & (class_bytes(size_class) - 1)) != 0))
     size_class++;
   return size_class;
-}
-
-static bool is_limited(const struct context *context)
-{
-  while (context != NULL && context->limit == 0)
-    context = context->parent;
-  return context != NULL;
 }
 
 void policy_after_reset(struct context *context)
@@ -57,10 +50,10 @@ void policy_after_reset(struct context *context)
 }
 
 void policy_after_create(struct context *context, const struct call *call, size_t held,
-                         bool was_squeezed)
+                         bool was_pressed)
 {
   const size_t keeper = context->kind == SLAB ? 0 : call->size != 0 ? call->size : call->other;
-  const bool may_shrink = call->size == 0 && (was_squeezed || is_limited(context));
+  const bool may_shrink = call->size == 0 && was_pressed;
   REQUIRE(held == model_round_to_pages(keeper) || (may_shrink && held < keeper),
           "c%u starts with %zu bytes, not %zu", context->number, held, keeper);
   context->keeper = held;
@@ -75,8 +68,8 @@ bool policy_may_swap_blocks(const struct chunk *chunk)
   return !is_exact() || last_cut == NULL || last_cut == chunk;
 }
 
-/* Shared blocks double up to the largest size, unless there is no room for that. */
-static void check_new_block(const struct chunk *chunk, size_t added, bool was_squeezed)
+/* Shared blocks double up to the largest size. */
+static void check_new_block(const struct chunk *chunk, size_t added)
 {
   struct context *const context = chunk->owner;
   const size_t space = chunk->space;
@@ -87,28 +80,27 @@ static void check_new_block(const struct chunk *chunk, size_t added, bool was_sq
     block *= 2;
   REQUIRE(added <= block, "c%u took a block of %zu bytes, not %zu", context->number, added, block);
   const bool is_whole = policy_may_swap_blocks(chunk) ? block - added < space : added == block;
-  REQUIRE(is_whole || was_squeezed || is_limited(context),
-          "c%u took a block of only %zu bytes, not %zu", context->number, added, block);
+  REQUIRE(is_whole, "c%u took a block of only %zu bytes, not %zu", context->number, added, block);
   policy->next_block = 2 * policy->next_block < max_block ? 2 * policy->next_block : max_block;
 }
 
 static void check_last_freed_first(const struct chunk *chunk)
 {
-  unsigned char **const freed = chunk->owner->policy.freed[class_of(chunk->size)];
-  REQUIRE(chunk->space == class_bytes(class_of(chunk->size)), "p%u is in a class of %zu bytes",
-          chunk->number, chunk->space);
+  const size_t size_class = class_of(chunk->size, chunk->owner->power_of_two);
+  unsigned char **const freed = chunk->owner->policy.freed[size_class];
+  REQUIRE(chunk->space == class_bytes(size_class), "p%u is in a class of %zu bytes", chunk->number,
+          chunk->space);
   REQUIRE(freed[0] == NULL || freed[0] == chunk->address, "p%u is not the chunk freed last",
           chunk->number);
   memmove(freed, freed + 1, (STACK - 1) * sizeof *freed);
   freed[STACK - 1] = NULL;
 }
 
-static void check_slab_growth(const struct chunk *chunk, size_t added, bool was_squeezed)
+static void check_slab_growth(const struct chunk *chunk, size_t added)
 {
   struct context *const slab = chunk->owner;
   const size_t block = model_round_to_pages(slab->first_block);
   const size_t slots = slab->held / block * (block / round_to_16(slab->slab_chunk));
-  slab->policy.has_short_block |= added > 0 && added < block && (was_squeezed || is_limited(slab));
   REQUIRE(slab->policy.has_short_block || added == (slab->chunk_count > slots ? block : 0),
           "c%u took %zu bytes for chunk %zu, with room for %zu", slab->number, added,
           slab->chunk_count, slots);
@@ -137,22 +129,39 @@ static void lose_track(struct context *context, bool grew)
   context->policy = (struct policy_state){.next_block = next_block};
 }
 
-void policy_after_alloc(const struct chunk *chunk, size_t held, bool was_squeezed)
+void policy_after_pressure(void)
+{
+  model.room.was_pressed = true;
+  FOR_EACH_CONTEXT (context)
+    context->policy = (struct policy_state){.has_short_block = true};
+}
+
+size_t policy_largest_wish(const struct chunk *chunk)
+{
+  const struct context *const context = chunk->owner;
+  const size_t needed =
+      model_smallest_block(context, chunk->size + chunk->size / 2, chunk->alignment);
+  const bool knows_next = is_exact() && context->policy.next_block != 0;
+  const size_t next = knows_next ? context->policy.next_block : room_largest_block(context);
+  return model_round_to_pages(chunk->is_dedicated ? needed : larger(2 * needed, next));
+}
+
+void policy_after_alloc(const struct chunk *chunk, size_t held)
 {
   struct context *const context = chunk->owner;
   const size_t added = held - context->held;
   if (!is_exact())
     return;
   if (context->kind == SLAB) {
-    check_slab_growth(chunk, added, was_squeezed);
+    check_slab_growth(chunk, added);
   } else if (chunk->alignment > 8) {
     lose_track(context, added != 0);
-  } else if (chunk->size > chunk_limit(context)) {
+  } else if (chunk->size > policy_chunk_limit(context)) {
     REQUIRE(added == model_round_to_pages(chunk->size), "p%u got a block of %zu bytes",
             chunk->number, added);
   } else {
     if (added != 0 && context->policy.next_block != 0)
-      check_new_block(chunk, added, was_squeezed);
+      check_new_block(chunk, added);
     check_placement(chunk, added);
     if (added != 0) /* The old block's tail has joined the lists. */
       memset(context->policy.freed, 0, sizeof context->policy.freed);
@@ -163,11 +172,11 @@ static void after_allocset_free(const struct chunk *chunk, size_t released)
 {
   if (chunk->alignment > 8 || chunk->was_resized) {
     lose_track(chunk->owner, false);
-  } else if (chunk->size > chunk_limit(chunk->owner)) {
+  } else if (chunk->size > policy_chunk_limit(chunk->owner)) {
     REQUIRE(released == model_round_to_pages(chunk->size), "freeing p%u released %zu bytes",
             chunk->number, released);
   } else {
-    unsigned char **const freed = chunk->owner->policy.freed[class_of(chunk->size)];
+    unsigned char **const freed = chunk->owner->policy.freed[class_of(chunk->space, false)];
     REQUIRE(released == 0, "freeing p%u released a shared block", chunk->number);
     memmove(freed + 1, freed, (STACK - 1) * sizeof *freed);
     freed[0] = chunk->address;

@@ -43,9 +43,8 @@ size_t model_request(const struct call *call)
   }
 }
 
-/* Whether `added` bytes under `context` pass a limit. Those above `already_under` do not count. */
-static bool passes_a_limit(const struct context *context, size_t added,
-                           const struct context *already_under)
+bool model_passes_a_limit(const struct context *context, size_t added,
+                          const struct context *already_under)
 {
   for (; context != NULL && !model_is_within(already_under, context); context = context->parent) {
     if (context->limit != 0 && model_subtree_held(context) + added > context->limit)
@@ -58,11 +57,10 @@ static void need_block(struct expectation *expected, const struct context *conte
 {
   expected->block_needed = model_round_to_pages(bytes);
   expected->excuses |=
-      refusal_if(passes_a_limit(context, expected->block_needed, NULL), OVER_LIMIT);
+      refusal_if(room_may_pass_a_limit(context, expected->block_needed), OVER_LIMIT);
 }
 
-/* Blocks shrink to fit, so this much is always enough. */
-static size_t smallest_block(const struct context *context, size_t size, size_t alignment)
+size_t model_smallest_block(const struct context *context, size_t size, size_t alignment)
 {
   /* A small aligned chunk is rounded up, and then aligned to its own size. */
   size_t bytes =
@@ -90,7 +88,7 @@ static struct expectation predict_request(const struct context *context, size_t 
                  UNSUPPORTED) |
       refusal_if(model_critical_depth() > 0 && !context->allowed_in_critical, CRITICAL);
   if (expected.refusals == 0)
-    need_block(&expected, context, smallest_block(context, size, alignment));
+    need_block(&expected, context, model_smallest_block(context, size, alignment));
   return expected;
 }
 
@@ -121,7 +119,8 @@ static struct expectation predict_resize(const struct call *call)
   const struct context *const owner = chunk == NULL ? NULL : chunk->owner;
   struct expectation expected = predict_request(owner, model_request(call), 0, call->flags);
   if (chunk != NULL && chunk->alignment > 8 && expected.refusals == 0)
-    need_block(&expected, owner, smallest_block(owner, model_request(call), chunk->alignment));
+    need_block(&expected, owner,
+               model_smallest_block(owner, model_request(call), chunk->alignment));
   expected.refusals |=
       refusals_of_pointer(chunk) | refusal_if((call->flags & FLAG_ZERO) != 0, BAD_ARGUMENT) |
       refusal_if(call->code == OP_REALLOC_ZERO && call->other > call->size, BAD_SIZE);
@@ -165,7 +164,7 @@ static outcome_set refusals_of_move(const struct call *call, const struct contex
   return refusal_if(model_is_within(parent, context), CYCLE) |
          refusal_if(model_is_busy(context) || model_is_doomed(context), BUSY) |
          refusal_if(parent != NULL && model_is_doomed(parent), BUSY) |
-         refusal_if(passes_a_limit(parent, model_subtree_held(context), context), OVER_LIMIT);
+         refusal_if(model_passes_a_limit(parent, model_subtree_held(context), context), OVER_LIMIT);
 }
 
 static outcome_set refusals_of_record(const struct call *call, const struct context *context)
@@ -195,6 +194,8 @@ static outcome_set refusals_on_live_context(const struct call *call, const struc
     return refusal_if(call->on && model_is_doomed(context), BUSY);
   case OP_SET_LIMIT:
     return refusal_if(call->size != 0 && model_subtree_held(context) > call->size, OVER_LIMIT);
+  case OP_SET_POWER_OF_TWO:
+    return refusal_if(context->kind != ALLOCSET, UNSUPPORTED);
   case OP_GET_USAGE:
     return refusal_if(!context->tracked, UNSUPPORTED);
   case OP_REGISTER:

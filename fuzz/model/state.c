@@ -161,7 +161,7 @@ struct chunk *model_add_chunk(struct context *owner, void *address, size_t size,
                               .bytes = new_copy(followed),
                               .followed = followed};
   const uintptr_t start = (uintptr_t)address;
-  const size_t natural = size > 8 && !model.is_oracle ? 16 : 8;
+  const size_t natural = model.is_oracle ? 8 : 16;
 
   REQUIRE(address != NULL, "a call succeeded and returned NULL");
   REQUIRE(start % (alignment > natural ? alignment : natural) == 0, "p%u at %p is misaligned",
@@ -198,6 +198,7 @@ void model_empty_context(struct context *context)
   context->ident_is_inside = false;
   context->held = context->keeper;
   policy_after_reset(context);
+  room_after_reset(context);
 }
 
 void model_remove_context(struct context *context)

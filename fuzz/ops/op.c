@@ -67,6 +67,7 @@ static const struct {
     [OP_FOLLOW_CRITICAL] = {"follow_critical", 1, 0},
     [OP_ABANDON_CALLBACKS] = {"abandon_callbacks", 1, 3},
     [OP_FIBER] = {"fiber", 2, 3},
+    [OP_SET_POWER_OF_TWO] = {"set_power_of_two", 1, 0},
 };
 
 enum { FORMAT_1_CODES = 51, FORMAT_1_SPAN = 64, UNGUARDED_BIT = 0x80 };

@@ -75,6 +75,7 @@ enum op_code {
   OP_FOLLOW_CRITICAL = 56,
   OP_ABANDON_CALLBACKS = 57, /* The operations that follow are the exit path's clean-up. */
   OP_FIBER = 58,             /* The operations that follow run while this fiber is suspended. */
+  OP_SET_POWER_OF_TWO = 59,
   OP_CODE_COUNT
 };
 

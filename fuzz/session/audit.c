@@ -45,6 +45,8 @@ static void audit_accounts(struct context *context, const struct context_view *v
   SAME("tracked", view->tracked, context->tracked);
   SAME("bytes held", view->held, context->held);
   SAME("bytes held by the subtree", view->subtree_held, total);
+  REQUIRE(view->held <= room_most_held_by(context), "waste: c%u holds %zu bytes, and may hold %zu",
+          context->number, view->held, room_most_held_by(context));
   SAME("the counted total", view->total_bytes, context->held);
   SAME("the subtree's counted total", view->subtree_total_bytes, total);
   REQUIRE(view->free_bytes <= view->held && used <= view->held - view->free_bytes,
@@ -135,8 +137,7 @@ void audit(void)
 /* No handler has run, so the current context is whatever the failed call had. */
 void audit_after_abort(void)
 {
-  if (model.is_checking)
-    observe_quarantine();
+  observe_releases();
   audit_heap_and_contents();
 }
 
@@ -160,21 +161,27 @@ static size_t held_by(const struct context *context)
   return session.face->heap->held(context->handle);
 }
 
-/* A checking build frees chunks late, so any call may release a block of any context. */
-void observe_quarantine(void)
+/*
+ * A checking build frees chunks late, and under pressure idle memory gives way, first blocks
+ * included. From then on a context may hold less than the model thought, but never more.
+ */
+void observe_releases(void)
 {
+  if (!model.is_checking && !model.room.was_pressed)
+    return;
   FOR_EACH_CONTEXT (context) {
     context->held = smaller(context->held, held_by(context));
     session.work -= 200;
   }
 }
 
-/* Some free run, or the space not yet committed, is at least as long as their average. */
-bool may_be_short_of(size_t bytes)
+/* Whether a call that wanted a block of this size may have settled for less, or taken from others. */
+static bool observe_pressure(const struct context *context, size_t bytes, bool was_refused)
 {
-  struct heap_view heap;
-  session.face->heap->view(&heap);
-  return (heap.max_bytes - heap.held - heap.cached) / (heap.free_runs + 1) < bytes + PAGE;
+  if (!was_refused && !model_passes_a_limit(context, bytes, NULL) && !room_may_be_tight(bytes))
+    return false;
+  policy_after_pressure();
+  return true;
 }
 
 void observe_context(const struct call *call, void *handle, bool was_refused)
@@ -182,9 +189,10 @@ void observe_context(const struct call *call, void *handle, bool was_refused)
   struct context *const context = model_context(handle);
   if (model.is_oracle)
     return;
-  policy_after_create(context, call, held_by(context), was_refused || may_be_short_of(call->other));
-  if (model.is_checking)
-    observe_quarantine();
+  const bool was_pressed =
+      context->kind != SLAB && observe_pressure(context, context->asked_keeper, was_refused);
+  policy_after_create(context, call, held_by(context), was_pressed);
+  observe_releases();
   model_set_held(context, held_by(context));
 }
 
@@ -219,20 +227,24 @@ void observe_chunk(const struct chunk *before, bool was_refused)
   if (model.is_oracle)
     return;
 
-  const size_t held_before = chunk->owner->held;
+  room_after_alloc(chunk, before);
+  struct context *const owner = chunk->owner;
+  const size_t held_before = owner->held, held = held_by(owner);
   const bool may_pass_final_total = before != NULL || policy_may_swap_blocks(chunk);
-  const size_t held = held_by(chunk->owner);
-  if (before == NULL) {
-    const size_t block = 2 * chunk->space + chunk->owner->policy.next_block;
-    policy_after_alloc(chunk, held, was_refused || may_be_short_of(block));
-  } else {
+  /* Giving way to a chunk means a new block or a longer one, which shows in one of these. */
+  const bool may_have_block = held != held_before || before != NULL || chunk->alignment > 8 ||
+                              ((uintptr_t)chunk->address - model.room.arena) % PAGE == 0;
+  const bool was_pressed =
+      may_have_block && observe_pressure(owner, policy_largest_wish(chunk), was_refused);
+  if (before != NULL)
     policy_after_resize(before, chunk, held);
-  }
-  if (model.is_checking)
-    observe_quarantine();
-  model_set_held(chunk->owner, held);
+  else if (!was_pressed)
+    policy_after_alloc(chunk, held);
+  if (was_pressed || model.is_checking)
+    observe_releases();
+  model_set_held(owner, held);
   if (may_pass_final_total)
-    observe_peaks(chunk->owner, held_before);
+    observe_peaks(owner, held_before);
 }
 
 void observe_free(const struct chunk *freed)
@@ -245,5 +257,6 @@ void observe_free(const struct chunk *freed)
     session.work -= (long)view.held / 16;
   }
   policy_after_free(freed, &view);
+  room_after_free(freed);
   model_set_held(freed->owner, view.held);
 }

@@ -345,6 +345,7 @@ bool bind_call(const struct op *op, struct call *call)
     call->text = label_or_null(op->y);
     return true;
   case OP_SET_PINNED:
+  case OP_SET_POWER_OF_TWO:
   case OP_SET_ZERO_ON_FREE:
   case OP_ALLOW_IN_CRITICAL:
     call->on = op->b % 4 != 0;

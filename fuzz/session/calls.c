@@ -14,6 +14,7 @@ struct pending {
   struct range body;
   struct kernel kernel_before;
   bool is_clearing, is_abandoned;
+  bool is_repeated; /* It has just been refused for want of room, and must be again. */
   size_t writes;
   unsigned long calls_before, deletes_and_moves_before, walks_before;
 };
@@ -64,9 +65,11 @@ static bool may_lack_memory(const struct pending *pending)
   const size_t needed = pending->expected.block_needed;
   if (needed == 0 || session.face->heap == NULL)
     return false;
-  if (kernel.refusals > pending->kernel_before.refusals)
+  /* A new context may need a table to grow, and an accident may have left memory committed. */
+  if (kernel.refusals > pending->kernel_before.refusals &&
+      (kernel.accidents > 0 || pending->call.code <= OP_CREATE_BUMP))
     return true;
-  return needed != SIZE_MAX && may_be_short_of(needed);
+  return needed != SIZE_MAX && room_may_lack(needed);
 }
 
 static outcome_set tolerated_failures(const struct pending *pending)
@@ -184,18 +187,26 @@ static void settle(enum outcome outcome, const struct result *result)
   if (pending->call.code != OP_SHUTDOWN)
     check_kernel_use(pending);
 
+  if (pending->expected.block_needed != 0 && (ONLY(outcome) & EXHAUSTION) != 0)
+    policy_after_pressure();
   if (pending->is_clearing) {
     settle_clearing(pending, outcome);
   } else if (outcome == SUCCESS) {
+    REQUIRE(!pending->is_repeated, "room: %s succeeded only when it was repeated",
+            op_name(pending->call.code));
     REQUIRE(refusals == 0, "%s succeeded, and should give %s", op_name(pending->call.code),
             first_outcome(refusals));
     settle_success(pending, result);
   } else {
-    REQUIRE((tolerated_failures(pending) & ONLY(outcome)) != 0, "%s gave %s, not %s",
-            op_name(pending->call.code), outcome_name(outcome), first_outcome(refusals));
+    REQUIRE((tolerated_failures(pending) & ONLY(outcome)) != 0, "%s%s gave %s, not %s",
+            (ONLY(outcome) & EXHAUSTION) != 0 ? "room: " : "", op_name(pending->call.code),
+            outcome_name(outcome), first_outcome(refusals));
   }
-  if (model.is_checking && !session.is_over)
-    observe_quarantine();
+  if (!session.is_over && (model.is_checking || outcome != SUCCESS || pending->is_clearing))
+    observe_releases();
+  pending->is_repeated = !pending->is_repeated && (ONLY(outcome) & EXHAUSTION) != 0 &&
+                         refusals == 0 && kernel.accidents == pending->kernel_before.accidents &&
+                         !model.is_damaged;
   print_outcome(&pending->call, outcome);
   if (!session.is_over)
     audit_secrets();
@@ -248,6 +259,8 @@ void judge_abort(void)
   REQUIRE(text == NULL || strstr(text, "PANIC:") != NULL || strstr(text, "ERROR:") != NULL,
           "the library aborted without a message");
   print_line("-> abort");
+  if ((failures & EXHAUSTION) != 0)
+    policy_after_pressure();
   if (model.depth == 0 && !model.is_damaged && !session.is_over)
     audit_after_abort();
   session.is_over = true;
@@ -297,10 +310,12 @@ void make_call(const struct call *call, struct range body, bool unguarded)
   if (calls.pending[count].is_clearing)
     model_begin_clearing(call->code, model_context(call->context));
 
-  if (is_guarded)
-    run_guarded(call->form / 32, perform_innermost, NULL);
-  else
-    perform_innermost(NULL);
+  do {
+    if (is_guarded)
+      run_guarded(call->form / 32, perform_innermost, NULL);
+    else
+      perform_innermost(NULL);
+  } while (calls.pending[count].is_repeated && !session.is_over);
   calls.count = count;
 }
 
@@ -312,6 +327,7 @@ void session_on_callback(int record)
           "callback %d ran outside a reset or delete", record);
   model_start_callback(record);
   session_tally.callbacks++;
+  observe_releases();
   audit_secrets();
 
   const struct range body = calls.scripts[record].body;

@@ -6,6 +6,9 @@
 #define KIB ((size_t)1024)
 #define PICK(table, operand) ((table)[(operand) % (sizeof(table) / sizeof *(table))])
 
+/* What is left of the commit limit after the tables, even while they move. */
+#define SURELY_COMMITTED (COMMIT_LIMIT / 12 * 7)
+
 enum { FAST_CHUNK_BYTES = 128 };
 
 /* Heaps in a buffer are common, because they cost no page faults and so run several times faster. */
@@ -33,6 +36,20 @@ static struct heap_plan plan_heap(const struct op *op)
   return plan;
 }
 
+/* Learns where a first block lies, since each block of unknown address weakens room.c. */
+static void find_keeper(struct context *context)
+{
+  struct result result = {0};
+  if (session.face->heap == NULL)
+    return;
+  CHECK(session.face->perform(&(struct call){OP_ALLOC, .context = context->handle}, &result) ==
+        SUCCESS);
+  context->keeper_at =
+      (uintptr_t)result.pointer - ((uintptr_t)result.pointer - model.room.arena) % PAGE;
+  CHECK(session.face->perform(&(struct call){OP_RESET_ONLY, .context = context->handle}, &result) ==
+        SUCCESS);
+}
+
 static void adopt_first_contexts(void)
 {
   struct context_view view;
@@ -53,6 +70,8 @@ static void adopt_first_contexts(void)
   model.current = model.top = model_context(top);
   model.error = model_context(error);
   model.top->pinned = model.error->pinned = model.error->allowed_in_critical = true;
+  find_keeper(model.top);
+  find_keeper(model.error);
 }
 
 void open_heap(const struct op *op)
@@ -90,6 +109,8 @@ void open_heap(const struct op *op)
     face->heap->features(&model.has_red_zones, &model.is_checking);
     face->heap->view(&heap);
     session.first_view = heap;
+    model.room.arena = (uintptr_t)heap.arena;
+    model.room.usable = smaller(heap.max_bytes, SURELY_COMMITTED);
     model.max_contexts = heap.max_contexts;
     CHECK(plan.max_contexts == 0 || heap.max_contexts == plan.max_contexts);
     CHECK(plan.max_bytes == 0 || heap.max_bytes <= model_round_to_pages(plan.max_bytes));
@@ -114,6 +135,13 @@ static void require_empty_heap(const struct heap_access *access)
   FOR_EACH_CONTEXT (context) {
     if (context->parent == NULL)
       CHECK(access->delete_tree(context->handle) == SUCCESS);
+  }
+  /* What was freed can be had again, in one piece and with no trim. */
+  if (!model.is_damaged && kernel.accidents == 0 && kernel.fail_count == 0 &&
+      model.room.usable <= sizeof buffer) {
+    REQUIRE(access->serves(model.room.usable), "room: an emptied heap refuses %zu bytes",
+            model.room.usable);
+    session.has_touched_free_pages |= model.has_red_zones;
   }
   access->trim();
   access->view(&heap);

@@ -79,13 +79,12 @@ void audit(void);
 void audit_contents(void);
 void audit_after_abort(void);
 void audit_secrets(void);
-bool may_be_short_of(size_t bytes);
 
 /* Records the figures that only the library knows after a call, and checks them against policy. */
 void observe_context(const struct call *call, void *handle, bool was_refused);
 void observe_chunk(const struct chunk *before, bool was_refused);
 void observe_free(const struct chunk *freed);
-void observe_quarantine(void);
+void observe_releases(void);
 
 /* ---- scribble.c ---- */
 

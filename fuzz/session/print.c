@@ -103,6 +103,7 @@ static const char *arguments_of(enum op_code code)
                                                         [OP_SET_PARENT] = "cC",
                                                         [OP_SET_IDENT] = "ct",
                                                         [OP_SET_PINNED] = "cb",
+                                                        [OP_SET_POWER_OF_TWO] = "cb",
                                                         [OP_SET_ZERO_ON_FREE] = "cb",
                                                         [OP_ALLOW_IN_CRITICAL] = "cb",
                                                         [OP_CRITICAL_BEGIN] = "",
