@@ -77,6 +77,7 @@ MCX_EXPORT int mcx_version(void);
 /* ---- Heaps ---- */
 
 #define MCX_PAGE_BYTES 1024 /* blocks, limits and byte counts are whole pages */
+/* For mcx_heap_set_reserve(): a fixed reserve that suits most busy heaps. */
 #define MCX_DEFAULT_RESERVE ((size_t)32 << 20)
 
 /* Zero picks the default. */
@@ -110,19 +111,22 @@ MCX_EXPORT MCX_MUST_USE mcx_status mcx_heap_create_in(void *buffer, size_t size,
 MCX_EXPORT mcx_status mcx_heap_destroy(mcx_heap *heap);
 
 /*
- * Free pages beyond `bytes` go back to the kernel, now and from now on.
- * O(free runs + pages returned).
+ * Free pages beyond `bytes` go back to the kernel, now and from now on. Until this is called, the
+ * reserve adapts to what the heap reuses. O(free runs + pages returned).
  */
 MCX_EXPORT void mcx_heap_set_reserve(mcx_heap *heap, size_t bytes);
 
-/* Drops the cache of deleted contexts and gives every free page back. Costs as the call above. */
+/*
+ * Drops the cache of deleted contexts and the process's spare heaps, and gives every free page
+ * back. Costs as the call above.
+ */
 MCX_EXPORT void mcx_heap_trim(mcx_heap *heap);
 
 typedef struct mcx_heap_info {
   void *arena;      /* every chunk lies in the `committed_bytes` that start here */
   size_t max_bytes; /* the bounds in force */
   size_t max_contexts;
-  size_t committed_bytes; /* held + cached + free */
+  size_t committed_bytes; /* held + cached + free; long free stretches may be unmapped */
   size_t held_bytes;      /* in the blocks of live contexts */
   size_t cached_bytes;    /* in deleted contexts kept for reuse */
   size_t free_bytes;
