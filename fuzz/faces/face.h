@@ -50,7 +50,7 @@ struct heap_access {
   bool (*serves)(size_t bytes);
   void (*trim)(void);
   /* Unmaps the destroyed heaps that wait for reuse. */
-  void (*drop_spares)(void);
+  bool (*drop_spares)(void);
   /* What is recorded must be a valid trace. The check also ends the recording. */
   void (*start_recording)(void);
   void (*check_recording)(bool heap_is_alive);

@@ -2,6 +2,7 @@
 #include "src/heap/heap.h"
 
 #include "src/debug/guards.h"
+#include "src/heap/arena.h"
 #include "src/heap/callbacks.h"
 #include "src/heap/error.h"
 #include "src/heap/host.h"
@@ -134,6 +135,8 @@ mcx_status mcx_heap_destroy(mcx_heap *heap)
       mcx_wipe_context(heap, slot);
   mcx_announce_all_deaths(heap);
   mcx_tool_allow(mcx_address(heap, 0), mcx_page_bytes(heap->front.core.page_count));
+  if (heap->mapping.hole_pages != 0)
+    (void)mcx_shorten_arena(heap, 1);
   if (heap->kernel_page != 0)
     mcx_unmap(heap);
   return MCX_OK;

@@ -62,6 +62,7 @@ enum mcx_table_id {
   MCX_TABLE_TAGS,
   MCX_TABLE_RUNS,
   MCX_TABLE_RUN_HINTS,
+  MCX_TABLE_HOLES,    /* a byte for every MCX_HOLE_PAGES, set if they are unmapped */
   MCX_TABLE_CONTEXTS, /* from here on there is an entry per slot, not per page */
   MCX_TABLE_SLOT_HINTS,
   MCX_TABLE_METERS,
@@ -85,6 +86,7 @@ struct mcx_mapping {
   } mode;
   bool is_reusable;
   size_t uses;
+  int64_t hole_pages;
 };
 
 /* See reserve.c. Sizes are in pages. */
@@ -97,7 +99,7 @@ struct mcx_reserve {
   uint32_t held_seen;                /* by all contexts, at the last return */
   uint64_t returned;                 /* ever */
   uint64_t fresh_seen, fresh_zeroed; /* mcx_fresh_pages() at the last return, and large zeroing */
-  int64_t second;                    /* of the last return */
+  int64_t second;                    /* when it was last seen to be busy */
   uint32_t last_use, loop_use; /* the least in use since the last return, and in earlier rounds */
   uint32_t endings;            /* of loops, lately */
   uint8_t refills[32];         /* lately, by the log of their size */

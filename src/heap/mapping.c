@@ -31,13 +31,7 @@ static char *first_guard(const mcx_heap *heap)
   return (char *)heap - heap->kernel_page;
 }
 
-static char *end_of_pages(const mcx_heap *heap, int64_t count)
-{
-  return mcx_address(heap, 0) + mcx_round_up(mcx_page_bytes(count), heap->kernel_page);
-}
-
-/* Moves the end of the reservation to a guard page after `end`. */
-static bool reserve_up_to(mcx_heap *heap, char *end)
+bool mcx_reserve_up_to(mcx_heap *heap, char *end)
 {
   char *const had = heap->mapping.reserved_end, *const wanted = end + heap->kernel_page;
   if ((wanted > had && mcx_os_reserve(had, (size_t)(wanted - had)) == NULL) ||
@@ -55,47 +49,7 @@ bool mcx_obey_address_limit(mcx_heap *heap)
     return false;
   mapping->mode = MCX_UNRESERVED;
   mapping->is_reusable = false;
-  return reserve_up_to(heap, mapping->usable_end);
-}
-
-static bool take(const mcx_heap *heap, char *from, const char *to)
-{
-  return heap->mapping.mode == MCX_DISTANT ? mcx_os_map(from, (size_t)(to - from)) != NULL
-                                           : mcx_os_commit(from, (size_t)(to - from));
-}
-
-static bool give(const mcx_heap *heap, char *from, const char *to)
-{
-  if (heap->mapping.mode == MCX_DISTANT)
-    return mcx_os_release(from, (size_t)(to - from));
-  mcx_os_decommit(from, (size_t)(to - from));
-  return true;
-}
-
-bool mcx_map_pages(mcx_heap *heap, int64_t count)
-{
-  struct mcx_mapping *const mapping = &heap->mapping;
-  char *const end = end_of_pages(heap, count);
-  if (end <= mapping->usable_end)
-    return true;
-  if ((mapping->mode == MCX_UNRESERVED && !reserve_up_to(heap, end)) ||
-      !take(heap, mapping->usable_end, end)) {
-    mcx_unmap_pages(heap, heap->front.core.page_count);
-    return false;
-  }
-  mapping->usable_end = end;
-  return true;
-}
-
-void mcx_unmap_pages(mcx_heap *heap, int64_t count)
-{
-  struct mcx_mapping *const mapping = &heap->mapping;
-  char *const end = end_of_pages(heap, count);
-  mapping->is_reusable = false; /* what a failed call leaves there would not be wiped */
-  if (end < mapping->usable_end && give(heap, end, mapping->usable_end))
-    mapping->usable_end = end;
-  if (mapping->mode == MCX_UNRESERVED)
-    (void)reserve_up_to(heap, mapping->usable_end);
+  return mcx_reserve_up_to(heap, mapping->usable_end);
 }
 
 static void release(mcx_heap *heap)
@@ -116,24 +70,27 @@ static mcx_heap *take_spare(int place, mcx_heap *mark)
   return spare == CLOSED ? NULL : spare;
 }
 
-static void drop_spares(mcx_heap *mark)
+static bool drop_spares(mcx_heap *mark)
 {
+  bool any = false;
   for (int place = 0; place < SPARE_HEAPS; place++) {
     mcx_heap *const spare = take_spare(place, mark);
     if (spare != NULL)
       release(spare);
+    any |= spare != NULL;
   }
+  return any;
 }
 
-void mcx_drop_spare_heaps(void)
+bool mcx_drop_spare_heaps(void)
 {
-  drop_spares(NULL);
+  return drop_spares(NULL);
 }
 
 /* When a plugin that holds memctx is unloaded. A heap that is destroyed later still is not kept. */
 __attribute__((destructor)) static void close_spares(void)
 {
-  drop_spares(CLOSED);
+  (void)drop_spares(CLOSED);
 }
 
 /*
@@ -148,9 +105,10 @@ static bool keep_as_spare(mcx_heap *heap)
     place++;
   if (MCX_RED_ZONES || place == SPARE_HEAPS || !heap->mapping.is_reusable ||
       pages > LARGEST_SPARE_PAGES ||
-      (++heap->mapping.uses < BUSY_SPARE_USES && !reserve_up_to(heap, heap->mapping.usable_end)))
+      (++heap->mapping.uses < BUSY_SPARE_USES &&
+       !mcx_reserve_up_to(heap, heap->mapping.usable_end)))
     return false;
-  memset(mcx_address(heap, 0), 0, (size_t)(end_of_pages(heap, pages) - mcx_address(heap, 0)));
+  memset(mcx_address(heap, 0), 0, (size_t)(mcx_end_of_pages(heap, pages) - mcx_address(heap, 0)));
   mcx_clear_tables(heap);
   for (mcx_heap *none = NULL; place < SPARE_HEAPS; place++, none = NULL)
     if (atomic_compare_exchange_strong(&spares[place], &none, heap))
@@ -160,7 +118,7 @@ static bool keep_as_spare(mcx_heap *heap)
 
 static size_t span_of(const mcx_heap *heap)
 {
-  return (size_t)(end_of_pages(heap, heap->front.core.page_capacity) - (const char *)heap);
+  return (size_t)(mcx_end_of_pages(heap, heap->front.core.page_capacity) - (const char *)heap);
 }
 
 void mcx_unmap(mcx_heap *heap)
@@ -187,7 +145,7 @@ static mcx_heap *reuse_spare(struct mcx_bounds bounds)
     heap = take_spare(place, NULL);
   if (heap == NULL)
     return NULL;
-  if (!reserve_up_to(heap, end_of_pages(heap, bounds.pages))) {
+  if (!mcx_reserve_up_to(heap, mcx_end_of_pages(heap, bounds.pages))) {
     release(heap);
     return NULL;
   }
@@ -247,7 +205,7 @@ static void *distant_place(size_t number)
 mcx_heap *mcx_map_distant(struct mcx_bounds bounds)
 {
   mcx_heap *heap = NULL;
-  mcx_drop_spare_heaps(); /* address space is short */
+  (void)mcx_drop_spare_heaps(); /* address space is short */
   for (int try = 0; UINTPTR_MAX > UINT32_MAX && heap == NULL && try < DISTANT_TRIES; try++)
     heap = map_at(distant_place(mcx_mapped_heaps() + ((size_t)1 << try) - 1), tight_home, bounds);
   return heap;

@@ -20,17 +20,20 @@ void mcx_unmap(mcx_heap *heap);
 /* How many of the process's heaps are between those calls. */
 size_t mcx_mapped_heaps(void);
 
-/* Unmaps the small heaps that mcx_unmap() has kept for reuse. */
-void mcx_drop_spare_heaps(void);
+/* Unmaps the small heaps that mcx_unmap() has kept for reuse, and returns whether there were any. */
+bool mcx_drop_spare_heaps(void);
 
-/* Makes the arena's first `count` pages usable, or changes nothing. */
-bool mcx_map_pages(mcx_heap *heap, int64_t count);
-
-/* Unmaps the arena from page `count` on. */
-void mcx_unmap_pages(mcx_heap *heap, int64_t count);
+/* Moves the end of the reservation to a guard page after `end`, or changes nothing. */
+bool mcx_reserve_up_to(mcx_heap *heap, char *end);
 
 /* Gives up a reservation that a limit set since forbids, and returns whether it did. */
 bool mcx_obey_address_limit(mcx_heap *heap);
+
+/* The end of the kernel pages that hold the arena's first `count` pages. */
+static inline char *mcx_end_of_pages(const mcx_heap *heap, int64_t count)
+{
+  return mcx_address(heap, 0) + mcx_round_up(mcx_page_bytes(count), heap->kernel_page);
+}
 
 #pragma GCC visibility pop
 

@@ -5,6 +5,7 @@
  */
 #include "src/heap/reserve.h"
 
+#include "src/heap/mapping.h"
 #include "src/heap/space.h"
 #include "src/os/kernel.h"
 
@@ -83,11 +84,17 @@ static bool is_repeated(struct mcx_reserve *reserve, uint32_t back)
   return mcx_max(counts[0], counts[1]) == REFILLS_OF_A_LOOP || reserve->has_shrunk;
 }
 
+/* The rounds of a loop are not all placed alike. */
+static size_t with_margin(size_t pages)
+{
+  return pages + pages / 2;
+}
+
 static void grow(struct mcx_reserve *reserve, size_t refill)
 {
   if (reserve->pages == LEAST_PAGES || reserve->last_use < reserve->loop_use)
     reserve->loop_use = reserve->last_use;
-  set_pages(reserve, reserve->pages + refill + refill / 4);
+  set_pages(reserve, reserve->pages + with_margin(refill));
   if (reserve->has_shrunk && reserve->patience < MOST_PATIENCE)
     reserve->patience *= 4; /* the loop is longer than it seemed */
   reserve->has_shrunk = false;
@@ -116,10 +123,13 @@ static void shrink_if_unused(struct mcx_reserve *reserve, uint32_t idle)
   reserve->calls = 0;
   if (reserve->pages == LEAST_PAGES) {
     set_pages(reserve, LEAST_PAGES); /* which stops the watch */
-  } else if (unused > reserve->pages / 2) {
-    set_pages(reserve, mcx_max(reserve->pages - unused, LEAST_PAGES));
+    return;
+  }
+  reserve->second = mcx_os_seconds(); /* a loop that needs no kernel is not pausing */
+  if (unused > reserve->pages / 2) {
+    set_pages(reserve,
+              mcx_max(reserve->pages, with_margin(unused) + LEAST_PAGES) - with_margin(unused));
     reserve->has_shrunk = true;
-    reserve->second = mcx_os_seconds();
   }
 }
 
@@ -171,12 +181,21 @@ void mcx_heap_set_reserve(mcx_heap *heap, size_t bytes)
   mcx_keep_to_reserve(heap);
 }
 
+void mcx_return_reserve(mcx_heap *heap)
+{
+  return_pages_beyond(heap, 0);
+  mcx_shrink_to_fit(heap);
+}
+
 void mcx_heap_trim(mcx_heap *heap)
 {
   (void)mcx_empty_caches(heap);
-  return_pages_beyond(heap, 0);
+  mcx_return_reserve(heap);
   heap->reserve.away = 0; /* faulting these back in is what the caller asked for */
   if (!heap->reserve.is_fixed)
     set_pages(&heap->reserve, LEAST_PAGES);
-  mcx_give_way(heap);
+  if (heap->kernel_page != 0) {
+    (void)mcx_drop_spare_heaps();
+    (void)mcx_obey_address_limit(heap);
+  }
 }

@@ -17,6 +17,9 @@ static inline uint32_t mcx_idle_pages(const mcx_heap *heap)
 /* How often a page that was not resident has been put to use, since the heap began. */
 uint64_t mcx_fresh_pages(const mcx_heap *heap);
 
+/* Gives back every idle page, however large the reserve is. */
+void mcx_return_reserve(mcx_heap *heap);
+
 void mcx_tend_reserve(mcx_heap *heap);
 
 /* Call after anything that may have taken or freed a block. Tables may move. */

@@ -21,8 +21,8 @@ bool mcx_empty_caches(mcx_heap *heap);
 /* Gives the kernel the idle pages beyond `kept`, and returns how many. */
 uint32_t mcx_return_idle_pages(mcx_heap *heap, uint32_t kept);
 
-/* Unmaps what the process holds to no purpose. */
-void mcx_give_way(mcx_heap *heap);
+/* Unmaps all that it can of the arena's end. */
+void mcx_shrink_to_fit(mcx_heap *heap);
 
 #pragma GCC visibility pop
 

@@ -22,6 +22,8 @@ static bool describes_runs(int id)
 
 static uint64_t table_bytes(int id, int64_t count)
 {
+  if (id == MCX_TABLE_HOLES)
+    return (uint64_t)count / MCX_HOLE_PAGES + 1;
   return (uint64_t)(count + describes_runs(id)) * entry_bytes[id];
 }
 
@@ -157,7 +159,7 @@ void mcx_discard_entries(mcx_heap *heap, struct mcx_core_range idle)
 {
   const size_t spill = heap->kernel_page - 1;
   const size_t end = (size_t)idle.run + (size_t)mcx_run(heap, idle.run)->pages;
-  for (int id = 0; id < MCX_TABLE_CONTEXTS; id++) {
+  for (int id = 0; id < MCX_TABLE_HOLES; id++) {
     const size_t each = entry_bytes[id], lowest = (size_t)table_bytes(id, idle.run);
     const size_t from = mcx_max((size_t)idle.from * each, lowest + spill) - spill;
     const size_t to = mcx_min((size_t)idle.to * each + spill, end * each);

@@ -124,6 +124,7 @@ static void do_mixed_operations(size_t count)
 
 TEST(resident_memory_is_flat_over_ten_million_operations)
 {
+  mcx_heap_set_reserve(heap, MIB); /* an adaptive one would follow the load's swings */
   do_mixed_operations(2 * (size_t)MILLION);
   const size_t warm = resident();
   do_mixed_operations(8 * (size_t)MILLION);
