@@ -42,7 +42,7 @@ void two_allocations_never_overlap(struct mcx_core *h, int32_t slot, uint64_t si
   const int64_t b = mcx_core_alloc(h, other, other_size);
   if (a > 0 && b > 0) {
     //@ assert LiveChunk(a) && size <= BytesOf(a) && a != b;
-    //@ assert claim: 16 * a + size <= 16 * b || 16 * b + other_size <= 8 * a;
+    //@ assert claim: 16 * a + size <= 16 * b || 16 * b + other_size <= 16 * a;
   }
 }
 

@@ -185,13 +185,19 @@ MCX_CORE_INLINE bool is_quiet_leaf(mcx_heap *heap, mcx_context context, uint32_t
          mcx_core_is_quiet(core, *slot, flags);
 }
 
-mcx_status mcx_reset_slow(mcx_heap *heap, mcx_context context)
+MCX_CORE_INLINE mcx_status reset(mcx_heap *heap, mcx_context context, unsigned steps,
+                                 const char *function)
 {
   int64_t slot = 0;
   if (is_quiet_leaf(heap, context, MCX_FLAGS_WATCHED | MCX_FLAG_IDENT, &slot) &&
       mcx_core_try_clear(&heap->front.core, slot))
     return MCX_OK;
-  return sweep_subtree(heap, context, DELETE_DESCENDANTS | RESET_TARGET, "mcx_reset");
+  return sweep_subtree(heap, context, steps, function);
+}
+
+mcx_status mcx_reset_slow(mcx_heap *heap, mcx_context context)
+{
+  return reset(heap, context, DELETE_DESCENDANTS | RESET_TARGET, "mcx_reset");
 }
 
 static MCX_NOINLINE mcx_status announce_death(const mcx_heap *heap, int64_t slot)
@@ -212,7 +218,7 @@ mcx_status mcx_delete(mcx_heap *heap, mcx_context context)
 
 mcx_status mcx_reset_only(mcx_heap *heap, mcx_context context)
 {
-  return sweep_subtree(heap, context, RESET_TARGET, __func__);
+  return reset(heap, context, RESET_TARGET, __func__);
 }
 
 mcx_status mcx_reset_children(mcx_heap *heap, mcx_context context)

@@ -189,25 +189,31 @@ static inline void note_reset(MemoryContext context)
     shadow_of(context)->has_callbacks = context->firstchild != NULL;
 }
 
-/* Apart, so that the usual reset, of an untouched context, needs no stack frame. */
-static pg_noinline void reset_used(MemoryContext context)
+/* These two are apart, so that the usual reset, of an untouched context, needs no stack frame. */
+static pg_noinline void reset_tree(MemoryContext context)
 {
   sweep("MemoryContextReset", mcx_reset, context);
   note_reset(context);
 }
 
+static pg_noinline __attribute__((flatten)) void reset_alone(MemoryContext context)
+{
+  sweep("MemoryContextReset", mcx_reset_only, context);
+  note_reset(context);
+}
+
 void MemoryContextReset(MemoryContext context)
 {
-  if (!context->isReset || context->firstchild != NULL)
-    reset_used(context);
+  if (context->firstchild != NULL)
+    reset_tree(context);
+  else if (!context->isReset)
+    reset_alone(context);
 }
 
 void MemoryContextResetOnly(MemoryContext context)
 {
-  if (context->isReset)
-    return;
-  sweep(__func__, mcx_reset_only, context);
-  note_reset(context);
+  if (!context->isReset)
+    reset_alone(context);
 }
 
 void MemoryContextResetChildren(MemoryContext context)

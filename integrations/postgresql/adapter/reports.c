@@ -17,7 +17,7 @@ bool MemoryContextIsEmpty(MemoryContext context)
   return context->firstchild == NULL && holds_nothing(context);
 }
 
-Size MemoryContextMemAllocated(MemoryContext context, bool recurse)
+__attribute__((flatten)) Size MemoryContextMemAllocated(MemoryContext context, bool recurse)
 {
   Size bytes = 0;
   recurse = recurse && context->firstchild != NULL; /* a hash aggregate asks for every group */
