@@ -115,6 +115,18 @@ void drill_damaged_callbacks(const struct drill *drill)
   CHECK(chain.runs <= 3);
 }
 
+enum { ONLOOKERS = 12 };
+
+/* They point all over the text, so that each is filed among the others. */
+static void add_onlookers(mcx_heap *heap, mcx_context *onlookers, const char *text, size_t size)
+{
+  for (size_t i = 0; i < ONLOOKERS; i++) {
+    CHECK(mcx_create_allocset(heap, NULL, "onlooker", MCX_SMALL_SIZES, &onlookers[i]) == MCX_OK);
+    CHECK(mcx_set_ident(heap, onlookers[i], text + (size - 1) * (i * 5 % 7) / 6) == MCX_OK);
+  }
+  CHECK(mcx_set_ident(heap, onlookers[1], NULL) == MCX_OK);
+}
+
 /* An identifier in the arena is shown only while a live chunk holds all of it. */
 void drill_identifiers(const struct drill *drill)
 {
@@ -130,6 +142,8 @@ void drill_identifiers(const struct drill *drill)
   CHECK(text != NULL);
   memset(text, 'i', size);
   text[size - 1] = '\0';
+  mcx_context onlookers[ONLOOKERS];
+  add_onlookers(made.heap, onlookers, text, size);
   CHECK(mcx_set_ident(made.heap, labelled, ident) == MCX_OK);
   CHECK(mcx_describe(made.heap, labelled, &info) == MCX_OK && info.ident == ident);
 
@@ -141,7 +155,12 @@ void drill_identifiers(const struct drill *drill)
   CHECK((drill->op.b % 4 == 0              ? mcx_delete(made.heap, made.root)
          : drill->op.b % 4 == 1 || is_bump ? mcx_reset(made.heap, made.root)
                                            : mcx_free(made.heap, text)) == MCX_OK);
+  CHECK(mcx_set_ident(made.heap, onlookers[1], ident) == MCX_OK); /* too late */
+  if (drill->op.b % 4 != 0) /* The next owner of those bytes. */
+    CHECK(mcx_alloc_extended(made.heap, made.root, size, MCX_ALLOC_ZERO) != NULL);
   CHECK(mcx_describe(made.heap, labelled, &info) == MCX_OK && info.ident == NULL);
+  for (size_t i = 0; i < ONLOOKERS; i++)
+    CHECK(mcx_describe(made.heap, onlookers[i], &info) == MCX_OK && info.ident == NULL);
   CHECK(mcx_heap_destroy(made.heap) == MCX_OK);
 }
 

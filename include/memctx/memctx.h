@@ -202,8 +202,11 @@ MCX_EXPORT mcx_status mcx_delete_children(mcx_heap *heap, mcx_context context);
 MCX_EXPORT mcx_status mcx_set_parent(mcx_heap *heap, mcx_context context, mcx_context parent);
 
 /*
- * Labels a context in statistics. `ident` is not copied, and NULL clears it. One that lies in the
- * context's own memory is cleared by the next reset, and one in a freed chunk reads as NULL. O(1).
+ * Labels a context in statistics. `ident` is not copied, and NULL clears it. One that points into a
+ * chunk of this heap is cleared when that chunk is freed, moved, shrunk to end before it, reset or
+ * deleted. Until then the frees of that chunk's context are not inline. O(size of the chunk), but a
+ * large one's only once. With n idents in other contexts' memory, each of those adds O(log n) on
+ * average to this call, to its own end, and to each free, resize and cleared block of that memory.
  */
 MCX_EXPORT mcx_status mcx_set_ident(mcx_heap *heap, mcx_context context, const char *ident);
 
@@ -402,7 +405,7 @@ typedef struct mcx_context_info {
   bool allowed_in_critical;
 } mcx_context_info;
 
-/* O(1), or O(block) to vouch for an ident that lies in the heap. */
+/* O(1), or O(size of its chunk) to vouch for an ident that lies in the heap. */
 MCX_EXPORT mcx_status mcx_describe(mcx_heap *heap, mcx_context context, mcx_context_info *info);
 
 /* "AllocSet", "Generation", "Slab", "Bump", or "unknown". O(1). */

@@ -5,6 +5,7 @@
 #include "src/debug/guards.h"
 #include "src/debug/record.h"
 #include "src/heap/error.h"
+#include "src/heap/idents.h"
 #include "src/heap/large.h"
 #include "src/heap/locate.h"
 #include "src/heap/room.h"
@@ -215,6 +216,7 @@ static inline int32_t resolve_chunk(mcx_heap *heap, const char *function, const 
 
 MCX_CORE_INLINE void give_back(mcx_heap *heap, int32_t slot, int64_t unit)
 {
+  mcx_end_idents_in_chunk(heap, slot, unit, 0);
   if (MCX_RED_ZONES || MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_SECRET)))
     mcx_retire_chunk(heap, slot, unit);
   else
@@ -247,6 +249,7 @@ static void finish_resize(mcx_heap *heap, int32_t slot, int64_t unit, size_t old
 {
   char *const chunk = mcx_address(heap, unit);
   if (to == unit) {
+    mcx_end_idents_in_chunk(heap, slot, unit, size);
     if (size < old_size)
       mcx_wipe(heap, slot, chunk + size, old_size - size);
     mcx_guard_place(heap, unit, old_size, size);

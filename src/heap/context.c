@@ -3,7 +3,7 @@
 #include "src/debug/record.h"
 #include "src/heap/callbacks.h"
 #include "src/heap/error.h"
-#include "src/heap/locate.h"
+#include "src/heap/idents.h"
 
 bool mcx_is_live(const mcx_heap *heap, mcx_context context)
 {
@@ -61,16 +61,6 @@ mcx_status mcx_set_parent(mcx_heap *heap, mcx_context context, mcx_context paren
   mcx_fail_more(heap, ", on moving context \"%s\" under \"%s\"", mcx_name(heap, slot),
                 mcx_name(heap, above));
   return heap->error.status;
-}
-
-mcx_status mcx_set_ident(mcx_heap *heap, mcx_context context, const char *ident)
-{
-  const int32_t slot = mcx_resolve(heap, __func__, context);
-  if (slot == 0)
-    return MCX_BAD_CONTEXT;
-  heap->details[slot].ident = ident;
-  mcx_set_flag(heap, slot, MCX_FLAG_IDENT, ident != NULL);
-  return MCX_OK;
 }
 
 mcx_status mcx_set_pinned(mcx_heap *heap, mcx_context context, bool pinned)

@@ -28,15 +28,26 @@ enum {
   MCX_FLAG_WORD = 1 << 5,    /* it has a word of the host's */
   MCX_FLAG_POWER_OF_TWO = 1 << 7,
   MCX_FLAG_SUSPENDED = 1 << 13, /* a suspended fiber is clearing its subtree */
+  MCX_FLAG_HAS_IDENT = 1 << 14,
+  MCX_FLAG_SHARES_IDENT = 1 << 15, /* its ident is in another's memory, or another's in its own */
   MCX_FLAG_DOOM_UNIT = 1 << 8,
   MCX_FLAG_DOOMED = 31 * MCX_FLAG_DOOM_UNIT /* the depth of the call that is deleting it, from 1 */
 };
 _Static_assert(MCX_MAX_CALLBACK_DEPTH <= 31, "the depth must fit MCX_FLAG_DOOMED");
 
+/* A context's identifier, if it has MCX_FLAG_HAS_IDENT. */
+struct mcx_ident {
+  const char *text;
+  int64_t chunk;    /* the first unit of the one that it lies in, or 0 outside the arena */
+  int32_t holder;   /* that chunk's context, or 0 */
+  int32_t below[2]; /* its subtrees in the treap, if that is another context */
+  uint32_t lent;    /* other contexts' idents in this one's memory; valid without the flag */
+};
+
 /* The rest of what this layer knows of a context. Creation needs to write only the name. */
 struct mcx_details {
   const char *name;
-  const char *ident;                       /* if MCX_FLAG_IDENT */
+  struct mcx_ident ident;
   void *word;                              /* if MCX_FLAG_WORD */
   mcx_callback *callbacks;                 /* NULL again by the time the context is deleted */
   uintptr_t lowest_record, highest_record; /* no callback lies outside these addresses */
@@ -131,6 +142,7 @@ struct mcx_heap {
   int64_t stamp, batch_end;   /* of the newest handle, and the last that this heap may use */
   size_t critical_depth, secret_contexts, callback_count;
   struct mcx_host host;
+  int32_t ident_root; /* of the treap in idents.c */
   struct mcx_reserve reserve;
 
   size_t kernel_page;  /* 0 in a caller's buffer */
@@ -209,12 +221,6 @@ static inline bool mcx_has_flag(const mcx_heap *heap, int32_t slot, uint32_t fla
 static inline void mcx_set_flag(mcx_heap *heap, int32_t slot, uint32_t flag, bool on)
 {
   *mcx_flags(heap, slot) = (*mcx_flags(heap, slot) & ~flag) | (on ? flag : 0);
-}
-
-/* Shuts or opens the inline paths that would end a chunk of this context unseen. */
-static inline void mcx_set_free_gate(mcx_heap *heap, int32_t slot, bool shut)
-{
-  mcx_set_flag(heap, slot, MCX_FLAG_GATED, shut);
 }
 
 static inline uint32_t *mcx_callback_count(const mcx_heap *heap, int32_t slot)

@@ -15,8 +15,11 @@ int64_t mcx_unit_around(const mcx_heap *heap, const void *pointer);
  */
 int32_t mcx_carver(const mcx_heap *heap, int64_t unit);
 
-/* A context's ident, or NULL if it has none or the chunk that held it is gone. */
-const char *mcx_ident(const mcx_heap *heap, int32_t slot);
+/*
+ * Where the live chunk around `unit` starts, or 0. A Bump block counts as one chunk. O(size) in a
+ * shared block; in a dedicated one, O(pages) the first time.
+ */
+int64_t mcx_chunk_around(mcx_heap *heap, int64_t unit);
 
 #pragma GCC visibility pop
 

@@ -5,7 +5,11 @@
 #include "src/heap/callbacks.h"
 #include "src/heap/error.h"
 #include "src/heap/host.h"
+#include "src/heap/idents.h"
 #include "src/heap/space.h"
+
+/* The flags that give a delete more to do. An ident in a context's own memory just goes with it. */
+enum { SEEN_DELETE = MCX_FLAG_SECRET | MCX_FLAG_SHARES_IDENT };
 
 /* What a call does, in this order. */
 enum {
@@ -66,18 +70,6 @@ static mcx_status take_back(const struct mcx_sweep *sweep, int32_t slot)
   return status;
 }
 
-static bool owns_its_ident(const mcx_heap *heap, int32_t slot)
-{
-  const uintptr_t ident = (uintptr_t)heap->details[slot].ident;
-  MCX_FOR_BLOCKS(block, heap, slot)
-  {
-    const uintptr_t start = (uintptr_t)mcx_address(heap, mcx_core_first_unit(block));
-    if (ident - start < mcx_page_bytes(mcx_run(heap, block)->pages))
-      return true;
-  }
-  return false;
-}
-
 static mcx_status reset_one(const struct mcx_sweep *sweep, int32_t slot)
 {
   mcx_heap *const heap = sweep->heap;
@@ -86,8 +78,8 @@ static mcx_status reset_one(const struct mcx_sweep *sweep, int32_t slot)
     status = take_back(sweep, slot);
   if (status != MCX_OK)
     return status;
-  if (mcx_has_flag(heap, slot, MCX_FLAG_IDENT) && owns_its_ident(heap, slot))
-    mcx_set_flag(heap, slot, MCX_FLAG_IDENT, false);
+  if (mcx_has_flag(heap, slot, MCX_FLAG_GATED))
+    mcx_end_idents_in_context(heap, slot, false);
   (void)mcx_core_clear(&heap->front.core, slot);
   mcx_record(heap, "%s %zu", mcx_node(heap, slot)->first_child == 0 ? "reset" : "resetonly",
              (size_t)slot);
@@ -113,6 +105,8 @@ static mcx_status delete_leaf(const struct mcx_sweep *sweep, int32_t slot)
     status = take_back(sweep, slot);
   if (status != MCX_OK)
     return status;
+  if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_SHARES_IDENT)))
+    mcx_end_idents_in_context(heap, slot, true);
   if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_SECRET)))
     (void)mcx_set_zero_on_free(heap, mcx_handle(heap, slot), false);
   (void)mcx_core_delete(&heap->front.core, slot);
@@ -128,7 +122,7 @@ static mcx_status delete_descendants(const struct mcx_sweep *sweep)
   heap->tree_version += mcx_node(heap, sweep->target)->first_child != 0;
   for (int32_t from = sweep->target;;) {
     const int32_t leaf =
-        mcx_core_prune(&heap->front.core, sweep->target, from, MCX_FLAGS_WATCHED | MCX_FLAG_WORD);
+        mcx_core_prune(&heap->front.core, sweep->target, from, SEEN_DELETE | MCX_FLAG_WORD);
     if (leaf <= 0)
       return MCX_OK;
     from = mcx_node(heap, leaf)->parent;
@@ -189,7 +183,7 @@ MCX_CORE_INLINE mcx_status reset(mcx_heap *heap, mcx_context context, unsigned s
                                  const char *function)
 {
   int64_t slot = 0;
-  if (is_quiet_leaf(heap, context, MCX_FLAGS_WATCHED | MCX_FLAG_IDENT, &slot) &&
+  if (is_quiet_leaf(heap, context, MCX_FLAGS_WATCHED, &slot) &&
       mcx_core_try_clear(&heap->front.core, slot))
     return MCX_OK;
   return sweep_subtree(heap, context, steps, function);
@@ -209,7 +203,7 @@ static MCX_NOINLINE mcx_status announce_death(const mcx_heap *heap, int64_t slot
 mcx_status mcx_delete(mcx_heap *heap, mcx_context context)
 {
   int64_t slot = 0;
-  if (MCX_RARELY(!is_quiet_leaf(heap, context, MCX_FLAGS_WATCHED | MCX_FLAG_PINNED, &slot) ||
+  if (MCX_RARELY(!is_quiet_leaf(heap, context, SEEN_DELETE | MCX_FLAG_PINNED, &slot) ||
                  is_current(heap, (int32_t)slot) || !mcx_core_try_delete(&heap->front.core, slot)))
     return sweep_subtree(heap, context, DELETE_DESCENDANTS | DELETE_TARGET, __func__);
   heap->tree_version++;

@@ -1,7 +1,7 @@
 #include "src/reports/report.h"
 
 #include "src/heap/error.h"
-#include "src/heap/locate.h"
+#include "src/heap/idents.h"
 
 #if !MCX_FREESTANDING
 #include <stdio.h>

@@ -79,6 +79,7 @@ int run_callback_tests(void);
 int run_chunk_tests(void);
 int run_heap_tests(void);
 int run_host_tests(void);
+int run_ident_tests(void);
 int run_limit_tests(void);
 int run_report_tests(void);
 int run_room_tests(void);

@@ -119,7 +119,7 @@ MCX_EXPORT void MemoryContextUnregisterResetCallback(MemoryContext context,
 
 /* ---- Settings ---- */
 
-/* NULL clears it. One in the context's own memory is cleared by a reset. O(1); O(length). */
+/* As mcx_set_ident(): NULL clears it, and so does the end of its chunk. A copy adds O(length). */
 #define MemoryContextSetIdentifier mcx_pg_set_ident
 #define MemoryContextCopyAndSetIdentifier mcx_pg_copy_and_set_ident
 MCX_EXPORT void MemoryContextSetIdentifier(MemoryContext context, const char *ident);
