@@ -59,9 +59,9 @@ void drill_heap_bounds(const struct drill *drill)
 
   CHECK(mcx_version() == MCX_VERSION);
   CHECK((strcmp(mcx_status_text((mcx_status)(drill->op.b % 32)), "unknown status") == 0) ==
-        (drill->op.b % 32 > MCX_WRITE_FAILED));
+        (drill->op.b % 32 > MCX_BAD_KIND));
   CHECK((strcmp(mcx_kind_name((mcx_kind)(drill->op.b % 8)), "unknown") == 0) ==
-        (drill->op.b % 8 < MCX_ALLOCSET || drill->op.b % 8 > MCX_BUMP));
+        (drill->op.b % 8 < MCX_ALLOCSET || drill->op.b % 8 > MCX_CUSTOM));
 }
 
 enum damage { CUT, CYCLE, NO_FUNCTION, CUT_WHILE_RUNNING, UNWIND_WHILE_RUNNING, DAMAGE_COUNT };

@@ -28,8 +28,9 @@ MCX_EXPORT extern struct mcx_heap_front mcx_no_heap;
 /* The flags of a context that the inline paths read. */
 enum {
   MCX_FLAG_SECRET = 1 << 1,
+  MCX_FLAG_CUSTOM = 1 << 3,
   MCX_FLAG_GATED = 1 << 6, /* it holds an ident, so each free, resize and reset must be seen */
-  MCX_FLAGS_WATCHED = MCX_FLAG_SECRET | MCX_FLAG_GATED
+  MCX_FLAGS_WATCHED = MCX_FLAG_SECRET | MCX_FLAG_CUSTOM | MCX_FLAG_GATED
 };
 
 /* Gives the result of a request that was refused, or does not return. */
@@ -120,7 +121,8 @@ MCX_FAST_PATH bool mcx_try_reset(mcx_heap *heap, mcx_context context)
   const struct mcx_core *const core = &mcx_front(heap)->core;
   int64_t slot = 0;
   return mcx_passes(core, core->gate.reset_offset, context, &slot) &&
-         mcx_core_is_quiet(core, slot, MCX_FLAG_GATED) && mcx_core_is_pristine(core, slot);
+         mcx_core_is_quiet(core, slot, MCX_FLAG_CUSTOM | MCX_FLAG_GATED) &&
+         mcx_core_is_pristine(core, slot);
 }
 
 MCX_FAST_PATH void *mcx_alloc_fast(mcx_heap *heap, mcx_context context, size_t size)

@@ -54,7 +54,8 @@ typedef enum mcx_status {
   MCX_CRITICAL = 13,         /* not allowed in a critical section */
   MCX_CORRUPT = 14,          /* a write after free, or other damage, was found */
   MCX_OVERRUN = 15,          /* checking build: a write past a chunk's end, reported once */
-  MCX_WRITE_FAILED = 16      /* an mcx_writer returned false */
+  MCX_WRITE_FAILED = 16,     /* an mcx_writer returned false */
+  MCX_BAD_KIND = 17          /* a custom kind broke the rules of memctx/kind.h */
 } mcx_status;
 
 typedef struct mcx_error {
@@ -145,7 +146,13 @@ MCX_EXPORT mcx_status mcx_heap_check(mcx_heap *heap);
 
 /* ---- Contexts ---- */
 
-typedef enum mcx_kind { MCX_ALLOCSET = 1, MCX_GENERATION = 2, MCX_SLAB = 3, MCX_BUMP = 4 } mcx_kind;
+typedef enum mcx_kind {
+  MCX_ALLOCSET = 1,
+  MCX_GENERATION = 2,
+  MCX_SLAB = 3,
+  MCX_BUMP = 4,
+  MCX_CUSTOM = 5 /* see memctx/kind.h */
+} mcx_kind;
 
 /* The three sizes of the constructors. */
 #define MCX_DEFAULT_SIZES 0, 8192, 8388608
@@ -408,7 +415,7 @@ typedef struct mcx_context_info {
 /* O(1), or O(size of its chunk) to vouch for an ident that lies in the heap. */
 MCX_EXPORT mcx_status mcx_describe(mcx_heap *heap, mcx_context context, mcx_context_info *info);
 
-/* "AllocSet", "Generation", "Slab", "Bump", or "unknown". O(1). */
+/* "AllocSet", "Generation", "Slab", "Bump", "Custom", or "unknown". O(1). */
 MCX_EXPORT const char *mcx_kind_name(mcx_kind kind);
 
 /* Empty means no child and no live chunk. O(bytes carved). */

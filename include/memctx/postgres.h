@@ -4,5 +4,6 @@
 
 #include "memctx/elog.h"
 #include "memctx/palloc.h"
+#include "memctx/postgres/kind.h"
 
 #endif

@@ -4,6 +4,7 @@
 #include "src/debug/guards.h"
 #include "src/heap/callbacks.h"
 #include "src/heap/error.h"
+#include "src/kinds/kinds.h"
 
 struct slot_counts {
   size_t of_kind[MCX_CORE_CACHED + 1];
@@ -116,7 +117,7 @@ static void audit_totals(struct mcx_audit *audit, const struct slot_counts *coun
              "callbacks or secret contexts are miscounted");
 }
 
-/* What the program can damage besides freelists: callback records and guard bytes. */
+/* What the program can damage besides freelists: callback records, guard bytes and its kinds. */
 static mcx_status inspect_contexts(mcx_heap *heap, const char *function)
 {
   mcx_status status = MCX_OK;
@@ -124,6 +125,8 @@ static mcx_status inspect_contexts(mcx_heap *heap, const char *function)
     status = mcx_check_callbacks(heap, function, slot);
     if (status == MCX_OK)
       status = mcx_inspect_context(heap, function, slot);
+    if (status == MCX_OK && mcx_is_custom(heap, slot))
+      status = mcx_custom_check(heap, function, slot);
   }
   return status;
 }

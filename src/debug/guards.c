@@ -4,6 +4,8 @@
 
 #include "src/core/chunks.h"
 #include "src/heap/error.h"
+#include "src/kinds/kinds.h"
+#include "src/kinds/ledger.h"
 
 #define GUARD_BYTE 0x7e
 #define WIPED_BYTE 0x7f
@@ -51,7 +53,10 @@ static size_t guard_offset(const mcx_heap *heap, int64_t unit)
 
 size_t mcx_chunk_size(const mcx_heap *heap, int64_t unit)
 {
-  int64_t last = unit + mcx_core_chunk_units(&heap->front.core, unit) - 1;
+  const bool is_custom = mcx_span_around(heap, unit).slot != 0;
+  int64_t last =
+      unit - 1 +
+      (is_custom ? mcx_custom_units(heap, unit) : mcx_core_chunk_units(&heap->front.core, unit));
   while ((*guard_entry(heap, last) & GUARD_OFFSET) == 0)
     last--;
   return mcx_unit_bytes(last - unit) + guard_offset(heap, last);
@@ -70,16 +75,19 @@ void mcx_guard_place(mcx_heap *heap, int64_t unit, size_t old_size, size_t size)
     mcx_tool_forbid(chunk + size, MCX_RED_ZONE_BYTES);
 }
 
+void mcx_guard_lift(mcx_heap *heap, int64_t unit)
+{
+  guard_entry(heap, unit)[mcx_chunk_size(heap, unit) / MCX_UNIT_BYTES] = 0;
+  *guard_entry(heap, unit) = 0;
+}
+
 #endif
 
 void mcx_release_chunk(mcx_heap *heap, int32_t slot, int64_t unit)
 {
   char *const chunk = mcx_address(heap, unit);
   const size_t capacity = capacity_of(heap, unit);
-#if MCX_RED_ZONES
-  guard_entry(heap, unit)[mcx_chunk_size(heap, unit) / MCX_UNIT_BYTES] = 0;
-  *guard_entry(heap, unit) = 0;
-#endif
+  mcx_guard_lift(heap, unit);
   mcx_wipe(heap, slot, chunk, capacity);
   mcx_tool_look_away();
   (void)mcx_core_free(&heap->front.core, unit);
@@ -89,6 +97,8 @@ void mcx_release_chunk(mcx_heap *heap, int32_t slot, int64_t unit)
 
 void mcx_wipe_context(mcx_heap *heap, int32_t slot)
 {
+  if (mcx_is_custom(heap, slot)) /* its chunks and blocks are wiped one by one */
+    return;
 #if MCX_CHECKING
   for (size_t i = 0; i < MCX_QUARANTINE_CHUNKS; i++)
     if (mcx_core_holder(&heap->front.core, heap->quarantine[i]) == slot)

@@ -29,6 +29,9 @@ size_t mcx_chunk_size(const mcx_heap *heap, int64_t unit);
 /* Hands out the first `size` bytes of a chunk that had `old_size`, and guards the rest. */
 void mcx_guard_place(mcx_heap *heap, int64_t unit, size_t old_size, size_t size);
 
+/* Forgets the red zone of a chunk that is about to end. */
+void mcx_guard_lift(mcx_heap *heap, int64_t unit);
+
 #else
 
 static inline size_t mcx_chunk_size(const mcx_heap *heap, int64_t unit)
@@ -37,6 +40,7 @@ static inline size_t mcx_chunk_size(const mcx_heap *heap, int64_t unit)
 }
 
 #define mcx_guard_place(heap, unit, old_size, size) ((void)0)
+#define mcx_guard_lift(heap, unit) ((void)0)
 
 #endif
 

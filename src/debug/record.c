@@ -5,6 +5,8 @@
 #include "src/debug/guards.h"
 #include "src/heap/error.h"
 #include "src/heap/text.h"
+#include "src/kinds/kinds.h"
+#include "src/kinds/ledger.h"
 
 #if MCX_RECORDING
 
@@ -60,6 +62,14 @@ static void record_chunks(mcx_heap *heap, int32_t slot, int32_t block)
 {
   const struct mcx_core_context *const node = mcx_node(heap, slot);
   const int64_t start = mcx_core_first_unit(block);
+  if (mcx_is_custom(heap, slot)) {
+    const struct mcx_span span = mcx_span_of(heap, block);
+    for (int64_t unit = span.start;
+         (unit = mcx_ledger_find(heap, unit, span.end, MCX_USE_START)) < span.end; unit++)
+      mcx_record(heap, "alloc %zu %zu %zu", (size_t)unit, (size_t)slot,
+                 mcx_custom_size(heap, unit));
+    return;
+  }
   if (node->kind == MCX_BUMP && mcx_fill(heap, block) > start)
     mcx_record(heap, "alloc %zu %zu %zu", (size_t)start, (size_t)slot,
                mcx_unit_bytes(mcx_fill(heap, block) - start));

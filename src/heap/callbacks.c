@@ -3,6 +3,7 @@
 
 #include "src/heap/callback_index.h"
 #include "src/heap/error.h"
+#include "src/kinds/kinds.h"
 
 enum { LONGEST_SEARCH = 32 };
 
@@ -113,6 +114,8 @@ mcx_status mcx_register_callback(mcx_heap *heap, mcx_context context, mcx_callba
     return mcx_fail(heap, __func__, MCX_BAD_ARGUMENT, slot,
                     "the callback for context \"%s\" is NULL or has no function",
                     mcx_name(heap, slot));
+  if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_IN_METHOD | MCX_FLAG_DESTROYED)))
+    return mcx_refuse_if_unready(heap, __func__, slot);
   mcx_callback *newer = NULL;
   if (expect_listed(heap, __func__, slot, callback, false, &newer) != MCX_OK)
     return heap->error.status;

@@ -23,10 +23,16 @@ static inline bool mcx_sweep_has_frame(const struct mcx_sweep *sweep)
 /* Runs a context's callbacks until it has none. End the sweep with mcx_unwind() to its depth. */
 mcx_status mcx_run_callbacks(const struct mcx_sweep *sweep, int32_t slot);
 
+/* Marks a context's method as running in the sweep's frame. */
+void mcx_enter_method(const struct mcx_sweep *sweep, int32_t slot);
+
+/* After a callback or a method. Fails with MCX_BUSY if that has given the frame up. */
+mcx_status mcx_leave_frame(const struct mcx_sweep *sweep);
+
 /* The descendants are gone, so the target may have children again. */
 void mcx_end_doom(struct mcx_sweep *sweep);
 
-/* Runs every callback in the heap. Fails only with MCX_BUSY. */
+/* Runs every callback in the heap, then every destroy method. Fails only with MCX_BUSY. */
 mcx_status mcx_run_all_callbacks(mcx_heap *heap, const char *function);
 
 /* These fail with MCX_BUSY. */

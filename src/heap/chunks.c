@@ -9,6 +9,8 @@
 #include "src/heap/large.h"
 #include "src/heap/locate.h"
 #include "src/heap/room.h"
+#include "src/kinds/kinds.h"
+#include "src/kinds/ledger.h"
 
 #define PLAIN_ALIGNMENT 8 /* PostgreSQL's; up to this, asking for one adds no rule */
 
@@ -91,9 +93,14 @@ MCX_CORE_INLINE void *allocate(mcx_heap *heap, int32_t slot, size_t size, size_t
   struct mcx_core *const core = &heap->front.core;
   if (!may_allocate(heap, function, slot, size, flags))
     return NULL;
+  uint64_t padded = (uint64_t)size + MCX_RED_ZONE_BYTES;
+  if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_POWER_OF_TWO | MCX_FLAG_CUSTOM))) {
+    if (mcx_is_custom(heap, slot))
+      return mcx_custom_alloc(heap, function, slot, size, alignment, flags);
+    padded = padded_size(heap, slot, size);
+  }
   int64_t unit = 0;
   do {
-    const uint64_t padded = padded_size(heap, slot, size);
     mcx_tool_look_away();
     unit = alignment > MCX_UNIT_BYTES
                ? mcx_core_alloc_aligned(core, slot, padded, alignment, origin_of(heap))
@@ -155,6 +162,23 @@ void *mcx_alloc_aligned(mcx_heap *heap, mcx_context context, size_t size, size_t
   return allocate(heap, slot, size, alignment, flags, __func__);
 }
 
+int64_t mcx_obtain_block(mcx_heap *heap, const char *function, int32_t slot, size_t size,
+                         size_t alignment)
+{
+  if (!may_align(heap, function, slot, size, alignment, MCX_ALLOC_HUGE) ||
+      !may_allocate(heap, function, slot, size, MCX_ALLOC_HUGE))
+    return 0;
+  int64_t unit = 0;
+  do
+    unit = mcx_core_alloc_block(&heap->front.core, slot, size, mcx_max(alignment, MCX_UNIT_BYTES),
+                                origin_of(heap));
+  while (mcx_should_retry(heap, unit));
+  mcx_keep_to_reserve(heap);
+  if (unit < 0)
+    fail_request(heap, function, unit, slot, size);
+  return unit < 0 ? 0 : unit;
+}
+
 static bool multiply(mcx_heap *heap, const char *function, size_t count, size_t size,
                      size_t *product)
 {
@@ -183,7 +207,8 @@ void mcx_fail_chunk(mcx_heap *heap, const char *function, const void *pointer)
   if (heap == MCX_NO_HEAP)
     return;
   const int64_t unit = mcx_unit_around(heap, pointer);
-  const int32_t slot = mcx_carver(heap, unit);
+  const int32_t custom = mcx_span_around(heap, unit).slot;
+  const int32_t slot = custom != 0 ? custom : mcx_carver(heap, unit);
   if (pointer == NULL)
     mcx_fail(heap, function, MCX_BAD_CHUNK, 0, "NULL is not a live chunk");
   else if (unit == 0)
@@ -193,6 +218,11 @@ void mcx_fail_chunk(mcx_heap *heap, const char *function, const void *pointer)
     mcx_fail(heap, function, MCX_BAD_CHUNK, 0,
              "%p is not a live chunk: it was freed, reset or deleted, or is an interior pointer",
              pointer);
+  else if (mcx_is_custom(heap, slot))
+    mcx_fail(heap, function, MCX_BAD_CHUNK, slot, "%p is not a live chunk of context \"%s\": %s",
+             pointer, mcx_name(heap, slot),
+             mcx_custom_chunk_around(heap, unit) != 0 ? "it is an interior pointer"
+                                                      : "it is already free, or was never a chunk");
   else if (could_be_bump_chunk(heap, slot, pointer))
     mcx_fail(heap, function, MCX_UNSUPPORTED, slot,
              "Bump context \"%s\" cannot free, resize or look up a single chunk",
@@ -205,13 +235,20 @@ void mcx_fail_chunk(mcx_heap *heap, const char *function, const void *pointer)
                  : "it is an interior pointer");
 }
 
-/* The context of a live chunk. For any other pointer it records the failure and returns 0. */
-static inline int32_t resolve_chunk(mcx_heap *heap, const char *function, const void *chunk)
+int32_t mcx_resolve_custom_chunk(mcx_heap *heap, const char *function, const void *chunk)
 {
-  const int32_t slot = mcx_holder(heap, mcx_unit_at(&heap->front.core, chunk));
-  if (MCX_RARELY(slot == 0))
+  const int32_t slot = heap != MCX_NO_HEAP ? mcx_custom_holder(heap, chunk) : 0;
+  if (slot == 0)
     mcx_fail_chunk(heap, function, chunk);
   return slot;
+}
+
+static MCX_NOINLINE mcx_status free_custom(mcx_heap *heap, void *chunk)
+{
+  const int32_t slot = mcx_resolve_custom_chunk(heap, "mcx_free", chunk);
+  if (slot != 0)
+    return mcx_custom_free(heap, "mcx_free", slot, chunk);
+  return heap == MCX_NO_HEAP ? MCX_BAD_CHUNK : heap->error.status;
 }
 
 MCX_CORE_INLINE void give_back(mcx_heap *heap, int32_t slot, int64_t unit)
@@ -226,10 +263,17 @@ MCX_CORE_INLINE void give_back(mcx_heap *heap, int32_t slot, int64_t unit)
 static MCX_NOINLINE mcx_status free_any(mcx_heap *heap, void *chunk)
 {
   const int64_t unit = mcx_unit_at(&heap->front.core, chunk);
-  const int32_t slot = resolve_chunk(heap, "mcx_free", chunk);
-  if (MCX_RARELY(slot == 0 || mcx_inspect_chunk(heap, "mcx_free", slot, unit) != MCX_OK))
-    return heap == MCX_NO_HEAP ? MCX_BAD_CHUNK : heap->error.status;
-  give_back(heap, slot, unit);
+  const int32_t slot = mcx_holder(heap, unit);
+  if (MCX_RARELY(slot == 0))
+    return free_custom(heap, chunk);
+  if (!MCX_RED_ZONES && MCX_USUALLY(!mcx_has_flag(heap, slot, MCX_FLAGS_WATCHED)))
+    (void)mcx_core_free(&heap->front.core, unit);
+  else if (mcx_is_custom(heap, slot)) /* to the core, each of its blocks is a chunk */
+    return free_custom(heap, chunk);
+  else if (mcx_inspect_chunk(heap, "mcx_free", slot, unit) == MCX_OK)
+    give_back(heap, slot, unit);
+  else
+    return heap->error.status;
   mcx_keep_to_reserve(heap);
   mcx_record(heap, "free %zu", (size_t)unit);
   return MCX_OK;
@@ -260,22 +304,40 @@ static void finish_resize(mcx_heap *heap, int32_t slot, int64_t unit, size_t old
   give_back(heap, slot, unit);
 }
 
+MCX_COLD static void *refuse_zeroing(mcx_heap *heap, const char *function, int32_t slot)
+{
+  mcx_fail(heap, function, MCX_BAD_ARGUMENT, slot,
+           "zeroing in context \"%s\" needs the old size: use mcx_realloc_zero or repalloc0",
+           mcx_name(heap, slot));
+  return NULL;
+}
+
+static MCX_NOINLINE void *resize_custom(mcx_heap *heap, void *chunk, size_t size, int flags,
+                                        const char *function)
+{
+  const int32_t slot = mcx_resolve_custom_chunk(heap, function, chunk);
+  if (slot == 0 || !may_allocate(heap, function, slot, size, flags))
+    return NULL;
+  return flags & MCX_ALLOC_ZERO ? refuse_zeroing(heap, function, slot)
+                                : mcx_custom_resize(heap, function, slot, chunk, size, flags);
+}
+
 static void *resize(mcx_heap *heap, void *chunk, size_t size, int flags, const char *function)
 {
   struct mcx_core *const core = &heap->front.core;
   const int64_t unit = mcx_unit_at(core, chunk);
-  const int32_t slot = resolve_chunk(heap, function, chunk);
-  if (slot == 0 || !may_allocate(heap, function, slot, size, flags) ||
-      mcx_inspect_chunk(heap, function, slot, unit) != MCX_OK)
-    return NULL;
-  if (MCX_RARELY(flags & MCX_ALLOC_ZERO)) {
-    mcx_fail(heap, function, MCX_BAD_ARGUMENT, slot,
-             "zeroing in context \"%s\" needs the old size: use mcx_realloc_zero or repalloc0",
-             mcx_name(heap, slot));
-    return NULL;
-  }
+  const int32_t slot = mcx_holder(heap, unit);
+  if (MCX_RARELY(slot == 0))
+    return resize_custom(heap, chunk, size, flags, function);
   const bool is_plain = !MCX_RED_ZONES && !mcx_has_flag(heap, slot, MCX_FLAGS_WATCHED) &&
                         core->marks[unit] < MCX_MARK_LIVE_SOLE;
+  if (MCX_RARELY(!is_plain) && mcx_is_custom(heap, slot))
+    return resize_custom(heap, chunk, size, flags, function);
+  if (!may_allocate(heap, function, slot, size, flags) ||
+      mcx_inspect_chunk(heap, function, slot, unit) != MCX_OK)
+    return NULL;
+  if (MCX_RARELY(flags & MCX_ALLOC_ZERO))
+    return refuse_zeroing(heap, function, slot);
   const size_t old_size = is_plain ? 0 : mcx_chunk_size(heap, unit);
   const uint64_t padded = padded_size(heap, slot, size);
   int64_t to = 0;
@@ -322,12 +384,27 @@ void *mcx_realloc_zero(mcx_heap *heap, void *chunk, size_t old_size, size_t size
   return resized;
 }
 
+/* A method may ask about any byte of its own blocks, as about the chunk that it is freeing. */
+static MCX_NOINLINE mcx_status describe_custom(mcx_heap *heap, const void *chunk,
+                                               mcx_chunk_info *info)
+{
+  const int32_t slot = mcx_span_around(heap, mcx_unit_around(heap, chunk)).slot;
+  const bool is_live = mcx_custom_holder(heap, chunk) != 0;
+  if (!is_live && !mcx_has_flag(heap, slot, MCX_FLAG_IN_METHOD)) {
+    mcx_fail_chunk(heap, "mcx_chunk_describe", chunk);
+    return heap->error.status;
+  }
+  info->owner = mcx_handle(heap, slot);
+  info->space = is_live ? mcx_custom_space(heap, slot, chunk) : 0;
+  return MCX_OK;
+}
+
 mcx_status mcx_chunk_describe(mcx_heap *heap, const void *chunk, mcx_chunk_info *info)
 {
   const struct mcx_core *const core = &heap->front.core;
-  const int32_t slot = resolve_chunk(heap, __func__, chunk);
-  if (slot == 0)
-    return heap->error.status;
+  const int32_t slot = mcx_holder(heap, mcx_unit_at(core, chunk));
+  if (MCX_RARELY(slot == 0 || mcx_is_custom(heap, slot)))
+    return describe_custom(heap, chunk, info);
   info->owner = mcx_handle(heap, slot);
   info->space = mcx_unit_bytes(mcx_core_chunk_units(core, mcx_unit_at(core, chunk)));
   return MCX_OK;
@@ -338,7 +415,9 @@ mcx_status mcx_contains(mcx_heap *heap, mcx_context context, const void *pointer
   const int32_t slot = mcx_resolve(heap, __func__, context);
   if (slot == 0)
     return MCX_BAD_CONTEXT;
-  if (could_be_bump_chunk(heap, slot, pointer))
+  if (mcx_is_custom(heap, slot))
+    *contains = mcx_custom_holder(heap, pointer) == slot;
+  else if (could_be_bump_chunk(heap, slot, pointer))
     *contains = mcx_carver(heap, mcx_unit_around(heap, pointer)) == slot;
   else
     *contains = mcx_holder(heap, mcx_unit_at(&heap->front.core, pointer)) == slot;

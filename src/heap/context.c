@@ -12,8 +12,9 @@ bool mcx_is_live(const mcx_heap *heap, mcx_context context)
 
 const char *mcx_kind_name(mcx_kind kind)
 {
-  static const char *const names[] = {"unknown", "AllocSet", "Generation", "Slab", "Bump"};
-  return names[(size_t)kind <= MCX_BUMP ? kind : 0];
+  static const char *const names[] = {"unknown", "AllocSet", "Generation",
+                                      "Slab",    "Bump",     "Custom"};
+  return names[(size_t)kind <= MCX_CUSTOM ? kind : 0];
 }
 
 mcx_status mcx_describe(mcx_heap *heap, mcx_context context, mcx_context_info *info)
@@ -25,7 +26,7 @@ mcx_status mcx_describe(mcx_heap *heap, mcx_context context, mcx_context_info *i
   *info = (mcx_context_info){
       .name = mcx_name(heap, slot),
       .ident = mcx_ident(heap, slot),
-      .kind = (mcx_kind)node->kind,
+      .kind = mcx_kind_of(heap, slot),
       .chunk_size = node->kind == MCX_SLAB ? (size_t)node->chunk_limit - MCX_RED_ZONE_BYTES : 0,
       .parent = mcx_handle(heap, node->parent),
       .first_child = mcx_handle(heap, node->first_child),
@@ -95,7 +96,7 @@ mcx_status mcx_set_power_of_two(mcx_heap *heap, mcx_context context, bool rounds
   const int32_t slot = mcx_resolve(heap, __func__, context);
   if (slot == 0)
     return MCX_BAD_CONTEXT;
-  if (mcx_node(heap, slot)->kind != MCX_ALLOCSET)
+  if (mcx_kind_of(heap, slot) != MCX_ALLOCSET)
     return mcx_fail(heap, __func__, MCX_UNSUPPORTED, slot,
                     "context \"%s\" is not an AllocSet, and has no size classes",
                     mcx_name(heap, slot));

@@ -1,4 +1,4 @@
-/* The four constructors, and the stamps that make handles unique. */
+/* The constructors, and the stamps that make handles unique. */
 #include <stdatomic.h>
 
 #include "src/core/create.h"
@@ -7,6 +7,7 @@
 #include "src/heap/callbacks.h"
 #include "src/heap/error.h"
 #include "src/heap/room.h"
+#include "src/kinds/kinds.h"
 
 /* Heaps share one counter, so that no heap accepts another's handle. It is read once a batch. */
 #define STAMPS_PER_BATCH (MCX_MAX_STAMP > UINT32_MAX ? 256 : 4)
@@ -212,4 +213,34 @@ mcx_status mcx_create_slab(mcx_heap *heap, mcx_context parent, const char *name,
 {
   const struct request request = {__func__, name, MCX_SLAB, chunk_size, block_size, block_size};
   return deliver(heap, create(heap, parent, &request), context);
+}
+
+/* The keeper holds the state. The other two sizes serve only a replay of the recorded trace. */
+mcx_context mcx_new_custom(mcx_heap *heap, const char *function, mcx_context parent,
+                           const char *name, struct mcx_custom custom, size_t state_size)
+{
+  const size_t largest = MCX_MAX_ALLOC & ~(size_t)(MCX_PAGE_BYTES - 1);
+  if (state_size > largest) {
+    mcx_fail(heap, function, MCX_BAD_SIZE, 0, "a state of %zu bytes is above the most, %zu",
+             state_size, largest);
+    return NULL;
+  }
+  const size_t keeper = (size_t)mcx_round_up(mcx_max(state_size, 1), MCX_PAGE_BYTES);
+  const struct request request = {function, name, MCX_ALLOCSET,
+                                  keeper,   8192, mcx_max(keeper, 8388608)};
+  mcx_context context = create(heap, parent, &request);
+  if (context != NULL)
+    mcx_custom_begin(heap, mcx_slot(heap, context), custom, state_size);
+  return context;
+}
+
+mcx_status mcx_create_custom(mcx_heap *heap, mcx_context parent, const char *name,
+                             const mcx_methods *methods, size_t state_size, mcx_context *context)
+{
+  *context = NULL;
+  if (methods == NULL || methods->name == NULL || methods->alloc == NULL || methods->reset == NULL)
+    return mcx_fail(heap, __func__, MCX_BAD_ARGUMENT, 0,
+                    "a kind needs a name, an alloc method and a reset method");
+  const struct mcx_custom custom = {methods, methods, methods->name};
+  return deliver(heap, mcx_new_custom(heap, __func__, parent, name, custom, state_size), context);
 }

@@ -29,6 +29,7 @@ const char *mcx_status_text(mcx_status status)
       [MCX_CORRUPT] = "heap corruption",
       [MCX_OVERRUN] = "write past chunk end",
       [MCX_WRITE_FAILED] = "write failed",
+      [MCX_BAD_KIND] = "faulty custom kind",
   };
   return (size_t)status < sizeof texts / sizeof *texts ? texts[status] : "unknown status";
 }
@@ -57,6 +58,7 @@ mcx_status mcx_fail(mcx_heap *heap, const char *function, mcx_status status, int
 {
   const char *const cause = heap->message + mcx_clipped_length(function, SIZE_MAX) + 2;
   heap->error = (mcx_error){status, mcx_handle(heap, slot), function, cause, heap->message};
+  heap->failures++;
   heap->message[0] = '\0';
   mcx_fail_more(heap, "%s: ", function);
   va_list values;

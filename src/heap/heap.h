@@ -30,6 +30,8 @@ enum {
   MCX_FLAG_SUSPENDED = 1 << 13, /* a suspended fiber is clearing its subtree */
   MCX_FLAG_HAS_IDENT = 1 << 14,
   MCX_FLAG_SHARES_IDENT = 1 << 15, /* its ident is in another's memory, or another's in its own */
+  MCX_FLAG_IN_METHOD = 1 << 16,    /* one of its custom kind's methods is running */
+  MCX_FLAG_DESTROYED = 1 << 17,    /* its destroy method has begun, so no method is called again */
   MCX_FLAG_DOOM_UNIT = 1 << 8,
   MCX_FLAG_DOOMED = 31 * MCX_FLAG_DOOM_UNIT /* the depth of the call that is deleting it, from 1 */
 };
@@ -44,6 +46,12 @@ struct mcx_ident {
   uint32_t lent;    /* other contexts' idents in this one's memory; valid without the flag */
 };
 
+struct mcx_custom {
+  const struct mcx_methods *methods;
+  const void *table; /* the creator's own, in either API */
+  const char *type;
+};
+
 /* The rest of what this layer knows of a context. Creation needs to write only the name. */
 struct mcx_details {
   const char *name;
@@ -55,7 +63,8 @@ struct mcx_details {
   size_t limit_bytes;                      /* if metered */
   int32_t next_row;                        /* the queue of the latest mcx_rows_begin() */
   uint32_t row_id;
-  int32_t ordinal; /* among its siblings, while statistics are written */
+  int32_t ordinal;          /* among its siblings, while statistics are written */
+  struct mcx_custom custom; /* if MCX_FLAG_CUSTOM */
 };
 
 /* A call that is running callbacks. It lives here because a longjmp may discard the stack. */
@@ -64,6 +73,7 @@ struct mcx_frame {
   mcx_context target; /* whose subtree it has doomed, or NULL */
   int32_t root;       /* of the subtree that it is clearing, or 0 for the whole heap */
   int32_t running;    /* the slot whose callback it has called, or 0 */
+  uint32_t flag;      /* what that slot has meanwhile: MCX_FLAG_RUNNING or MCX_FLAG_IN_METHOD */
   size_t calls_left;  /* before registration is refused */
 };
 
@@ -154,6 +164,9 @@ struct mcx_heap {
   size_t suspended_fibers;                         /* that have taken frames with them */
   size_t fiber_era;                                /* changes when those are given up */
   struct mcx_thread_record thread;
+  size_t custom_contexts; /* whose destroy method has yet to run */
+  bool has_had_custom;
+  size_t failures; /* ever recorded */
   mcx_error error;
   char message[512];
 
@@ -221,6 +234,17 @@ static inline bool mcx_has_flag(const mcx_heap *heap, int32_t slot, uint32_t fla
 static inline void mcx_set_flag(mcx_heap *heap, int32_t slot, uint32_t flag, bool on)
 {
   *mcx_flags(heap, slot) = (*mcx_flags(heap, slot) & ~flag) | (on ? flag : 0);
+}
+
+static inline bool mcx_is_custom(const mcx_heap *heap, int32_t slot)
+{
+  return mcx_has_flag(heap, slot, MCX_FLAG_CUSTOM);
+}
+
+/* As the program sees it. To the core a custom context is an AllocSet. */
+static inline mcx_kind mcx_kind_of(const mcx_heap *heap, int32_t slot)
+{
+  return mcx_is_custom(heap, slot) ? MCX_CUSTOM : (mcx_kind)mcx_node(heap, slot)->kind;
 }
 
 static inline uint32_t *mcx_callback_count(const mcx_heap *heap, int32_t slot)

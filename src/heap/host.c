@@ -23,13 +23,20 @@ mcx_status mcx_get_word(mcx_heap *heap, mcx_context context, void **word)
   return MCX_OK;
 }
 
+static MCX_NOINLINE mcx_status get_custom_word(mcx_heap *heap, const void *chunk, void **word)
+{
+  const int32_t slot = mcx_resolve_custom_chunk(heap, "mcx_get_chunk_word", chunk);
+  if (slot == 0)
+    return heap->error.status;
+  *word = mcx_word(heap, slot);
+  return MCX_OK;
+}
+
 mcx_status mcx_get_chunk_word(mcx_heap *heap, const void *chunk, void **word)
 {
   const int32_t slot = mcx_holder(heap, mcx_unit_at(&heap->front.core, chunk));
-  if (MCX_RARELY(slot == 0)) {
-    mcx_fail_chunk(heap, __func__, chunk);
-    return heap->error.status;
-  }
+  if (MCX_RARELY(slot == 0 || mcx_is_custom(heap, slot)))
+    return get_custom_word(heap, chunk, word);
   *word = mcx_word(heap, slot);
   return MCX_OK;
 }

@@ -8,6 +8,8 @@
 #include "src/debug/guards.h"
 #include "src/heap/error.h"
 #include "src/heap/locate.h"
+#include "src/kinds/kinds.h"
+#include "src/kinds/ledger.h"
 
 static struct mcx_ident *ident_of(const mcx_heap *heap, int32_t slot)
 {
@@ -115,7 +117,10 @@ mcx_status mcx_set_ident(mcx_heap *heap, mcx_context context, const char *ident)
   if (mcx_has_flag(heap, slot, MCX_FLAG_HAS_IDENT))
     clear_ident(heap, slot);
   const int64_t unit = mcx_unit_around(heap, ident);
-  const int64_t chunk = unit != 0 ? mcx_chunk_around(heap, unit) : 0;
+  const int32_t custom = unit != 0 ? mcx_span_around(heap, unit).slot : 0;
+  const int64_t chunk = custom != 0 ? mcx_custom_chunk_around(heap, unit)
+                        : unit != 0 ? mcx_chunk_around(heap, unit)
+                                    : 0;
   if (ident == NULL || (unit != 0 && chunk == 0))
     return MCX_OK;
   struct mcx_ident *const record = ident_of(heap, slot);
@@ -142,7 +147,9 @@ const char *mcx_ident(const mcx_heap *heap, int32_t slot)
   const char *const end =
       mcx_node(heap, ident->holder)->kind == MCX_BUMP
           ? mcx_address(heap, mcx_fill(heap, (int32_t)mcx_core_page_of(ident->chunk)))
-          : mcx_address(heap, ident->chunk) + mcx_chunk_size(heap, ident->chunk);
+          : mcx_address(heap, ident->chunk) + (mcx_is_custom(heap, ident->holder)
+                                                   ? mcx_custom_size(heap, ident->chunk)
+                                                   : mcx_chunk_size(heap, ident->chunk));
   for (const char *at = ident->text; at < end; at++)
     if (*at == '\0')
       return ident->text;

@@ -7,9 +7,10 @@
 #include "src/heap/host.h"
 #include "src/heap/idents.h"
 #include "src/heap/space.h"
+#include "src/kinds/kinds.h"
 
 /* The flags that give a delete more to do. An ident in a context's own memory just goes with it. */
-enum { SEEN_DELETE = MCX_FLAG_SECRET | MCX_FLAG_SHARES_IDENT };
+enum { SEEN_DELETE = MCX_FLAG_SECRET | MCX_FLAG_CUSTOM | MCX_FLAG_SHARES_IDENT };
 
 /* What a call does, in this order. */
 enum {
@@ -70,6 +71,15 @@ static mcx_status take_back(const struct mcx_sweep *sweep, int32_t slot)
   return status;
 }
 
+static mcx_status clear_watched(const struct mcx_sweep *sweep, int32_t slot)
+{
+  if (mcx_is_custom(sweep->heap, slot))
+    return mcx_custom_reset(sweep, slot);
+  mcx_end_idents_in_context(sweep->heap, slot, false);
+  (void)mcx_core_clear(&sweep->heap->front.core, slot);
+  return MCX_OK;
+}
+
 static mcx_status reset_one(const struct mcx_sweep *sweep, int32_t slot)
 {
   mcx_heap *const heap = sweep->heap;
@@ -78,9 +88,12 @@ static mcx_status reset_one(const struct mcx_sweep *sweep, int32_t slot)
     status = take_back(sweep, slot);
   if (status != MCX_OK)
     return status;
-  if (mcx_has_flag(heap, slot, MCX_FLAG_GATED))
-    mcx_end_idents_in_context(heap, slot, false);
-  (void)mcx_core_clear(&heap->front.core, slot);
+  if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_GATED | MCX_FLAG_CUSTOM)))
+    status = clear_watched(sweep, slot);
+  else
+    (void)mcx_core_clear(&heap->front.core, slot);
+  if (status != MCX_OK)
+    return status;
   mcx_record(heap, "%s %zu", mcx_node(heap, slot)->first_child == 0 ? "reset" : "resetonly",
              (size_t)slot);
   return MCX_OK;
@@ -95,6 +108,16 @@ static mcx_status run_last_callbacks(const struct mcx_sweep *sweep, int32_t slot
   return status == MCX_OK ? refuse_if_in_use(sweep, slot) : status;
 }
 
+static mcx_status end_custom(const struct mcx_sweep *sweep, int32_t slot)
+{
+  mcx_status status = mcx_custom_destroy(sweep, slot);
+  if (status == MCX_OK)
+    status = refuse_if_in_use(sweep, slot);
+  if (status == MCX_OK)
+    mcx_set_flag(sweep->heap, slot, MCX_FLAG_CUSTOM | MCX_FLAG_DESTROYED, false);
+  return status;
+}
+
 static mcx_status delete_leaf(const struct mcx_sweep *sweep, int32_t slot)
 {
   mcx_heap *const heap = sweep->heap;
@@ -105,10 +128,12 @@ static mcx_status delete_leaf(const struct mcx_sweep *sweep, int32_t slot)
     status = take_back(sweep, slot);
   if (status != MCX_OK)
     return status;
-  if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_SHARES_IDENT)))
+  if (MCX_RARELY(mcx_has_flag(heap, slot, SEEN_DELETE))) {
+    if (mcx_is_custom(heap, slot) && end_custom(sweep, slot) != MCX_OK)
+      return heap->error.status;
     mcx_end_idents_in_context(heap, slot, true);
-  if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_SECRET)))
     (void)mcx_set_zero_on_free(heap, mcx_handle(heap, slot), false);
+  }
   (void)mcx_core_delete(&heap->front.core, slot);
   heap->tree_version++;
   mcx_announce_death(heap, slot);

@@ -10,6 +10,12 @@ static mcx_status last_status(void)
   return mcx_last_error(mcx_pg_thread.heap)->status;
 }
 
+/* Of the context that the last error names. */
+static mcx_kind kind_at_fault(const char *function)
+{
+  return mcx_pg_describe(mcx_last_error(mcx_pg_thread.heap)->context, function).kind;
+}
+
 /* Returns only if the flags ask for NULL in this case. */
 static void *fail_request(MemoryContext context, Size size, int flags, const char *function)
 {
@@ -22,7 +28,7 @@ static void *fail_request(MemoryContext context, Size size, int flags, const cha
   }
   if (status == MCX_BAD_SIZE)
     mcx_pg_raise_refusal_as(function, "invalid memory alloc request size %zu", size);
-  if (status == MCX_UNSUPPORTED) {
+  if (status == MCX_UNSUPPORTED && kind_at_fault(function) == MCX_SLAB) {
     mcx_pg_raise_refusal_as(function, "unexpected alloc chunk size %zu (expected %zu)", size,
                             mcx_pg_describe(context, function).chunk_size);
   }
@@ -35,9 +41,9 @@ static void raise_if_chunk_refused(const void *chunk, const char *operation, con
   const mcx_error *const error = mcx_last_error(mcx_pg_heap(function));
   if (error->status == MCX_BAD_CHUNK)
     mcx_pg_raise_refusal_as(function, "%s called with invalid pointer %p", function, chunk);
-  if (error->status != MCX_UNSUPPORTED)
+  if (error->status != MCX_UNSUPPORTED || kind_at_fault(function) == MCX_CUSTOM)
     return;
-  if (mcx_pg_describe(error->context, function).kind == MCX_SLAB)
+  if (kind_at_fault(function) == MCX_SLAB)
     mcx_pg_raise_refusal_as(function, "slab allocator does not support realloc()");
   mcx_pg_raise_refusal_as(function, "%s is not supported by the bump memory allocator", operation);
 }

@@ -2,6 +2,7 @@
 
 #include "src/debug/guards.h"
 #include "src/heap/error.h"
+#include "src/kinds/kinds.h"
 
 struct block_census {
   size_t live, freed;
@@ -51,9 +52,17 @@ static void tally_block(const mcx_heap *heap, const struct mcx_core_context *nod
   tally->counters.free_bytes += mcx_unit_bytes(free_units + census.freed_class_units);
 }
 
-void mcx_tally_context(const mcx_heap *heap, int32_t slot, struct mcx_tally *tally)
+void mcx_tally_context(mcx_heap *heap, int32_t slot, struct mcx_tally *tally)
 {
   tally->contexts++;
+  if (mcx_is_custom(heap, slot)) {
+    const mcx_counters own = mcx_custom_count(heap, slot);
+    tally->counters.blocks += own.blocks;
+    tally->counters.free_chunks += own.free_chunks;
+    tally->counters.total_bytes += own.total_bytes;
+    tally->counters.free_bytes += own.free_bytes;
+    return;
+  }
   tally->counters.total_bytes += mcx_page_bytes(mcx_node(heap, slot)->held);
   MCX_FOR_BLOCKS(block, heap, slot)
   {
@@ -61,7 +70,7 @@ void mcx_tally_context(const mcx_heap *heap, int32_t slot, struct mcx_tally *tal
   }
 }
 
-void mcx_tally_subtree(const mcx_heap *heap, int32_t root, struct mcx_tally *tally)
+void mcx_tally_subtree(mcx_heap *heap, int32_t root, struct mcx_tally *tally)
 {
   MCX_FOR_SUBTREE(slot, heap, root)
   {
@@ -120,6 +129,8 @@ mcx_status mcx_is_empty(mcx_heap *heap, mcx_context context, bool *empty)
   const int32_t slot = mcx_resolve(heap, __func__, context);
   if (slot == 0)
     return MCX_BAD_CONTEXT;
-  *empty = mcx_node(heap, slot)->first_child == 0 && !has_live_chunk(heap, slot);
+  *empty =
+      mcx_node(heap, slot)->first_child == 0 &&
+      (mcx_is_custom(heap, slot) ? mcx_custom_is_empty(heap, slot) : !has_live_chunk(heap, slot));
   return MCX_OK;
 }

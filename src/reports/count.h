@@ -13,9 +13,9 @@ struct mcx_tally {
   size_t empty_blocks; /* a Slab's, which `counters` has only in its total */
 };
 
-/* Each adds to `tally`. */
-void mcx_tally_context(const mcx_heap *heap, int32_t slot, struct mcx_tally *tally);
-void mcx_tally_subtree(const mcx_heap *heap, int32_t root, struct mcx_tally *tally);
+/* Each adds to `tally`. They call custom kinds' methods, which may do what a writer may. */
+void mcx_tally_context(mcx_heap *heap, int32_t slot, struct mcx_tally *tally);
+void mcx_tally_subtree(mcx_heap *heap, int32_t root, struct mcx_tally *tally);
 
 size_t mcx_subtree_bytes(const mcx_heap *heap, int32_t root);
 

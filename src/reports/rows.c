@@ -30,11 +30,11 @@ static uint32_t parent_id(const mcx_heap *heap, int32_t slot)
 
 static void take_row(mcx_rows *rows, mcx_row *row)
 {
-  const mcx_heap *const heap = rows->heap;
+  mcx_heap *const heap = rows->heap;
   const int32_t slot = (int32_t)rows->slot;
-  const struct mcx_labels labels = mcx_labels_of(heap, slot);
   struct mcx_tally tally = {0};
   mcx_tally_context(heap, slot, &tally);
+  const struct mcx_labels labels = mcx_labels_of(heap, slot);
   rows->slot = (uint32_t)heap->details[slot].next_row;
   rows->id++;
   if (parent_id(heap, slot) >= rows->level_start) {
@@ -46,7 +46,8 @@ static void take_row(mcx_rows *rows, mcx_row *row)
       .name = labels.name,
       .ident = labels.ident,
       .ident_length = labels.ident != NULL ? mcx_clipped_length(labels.ident, LONGEST_IDENT) : 0,
-      .type = mcx_kind_name((mcx_kind)mcx_node(heap, slot)->kind),
+      .type = mcx_is_custom(heap, slot) ? heap->details[slot].custom.type
+                                        : mcx_kind_name(mcx_kind_of(heap, slot)),
       .id = rows->id,
       .level = rows->level,
       .total_bytes = tally.counters.total_bytes,
@@ -102,11 +103,13 @@ static void put_object(struct mcx_text *text, const mcx_row *row, uint32_t paren
   mcx_text_json(text, row->name);
   mcx_text_format(text, ", \"ident\": ");
   mcx_text_json(text, row->ident);
+  mcx_text_format(text, ", \"type\": ");
+  mcx_text_json(text, row->type);
   mcx_text_format(text,
-                  ", \"type\": \"%s\", \"total_bytes\": %zu, \"total_nblocks\": %zu, "
+                  ", \"total_bytes\": %zu, \"total_nblocks\": %zu, "
                   "\"free_bytes\": %zu, \"free_chunks\": %zu, \"used_bytes\": %zu}",
-                  row->type, row->total_bytes, row->total_nblocks, row->free_bytes,
-                  row->free_chunks, row->used_bytes);
+                  row->total_bytes, row->total_nblocks, row->free_bytes, row->free_chunks,
+                  row->used_bytes);
 }
 
 mcx_status mcx_write_json(mcx_heap *heap, mcx_context context, mcx_writer writer, void *arg)

@@ -46,12 +46,12 @@ static void put_body(struct listing *listing, int kind, const struct mcx_tally *
 
 static mcx_status list_context(struct listing *listing, int32_t slot, int level)
 {
-  const mcx_heap *const heap = listing->report.heap;
+  mcx_heap *const heap = listing->report.heap;
   struct mcx_text *const text = &listing->report.text;
-  const struct mcx_labels labels = mcx_labels_of(heap, slot);
   const int kind = mcx_node(heap, slot)->kind;
   struct mcx_tally tally = {0};
   mcx_tally_context(heap, slot, &tally);
+  const struct mcx_labels labels = mcx_labels_of(heap, slot);
   start_line(listing, level, level - 1);
   mcx_text_format(text, "%s: ", labels.name);
   put_body(listing, kind, &tally);
@@ -65,7 +65,7 @@ static mcx_status list_context(struct listing *listing, int32_t slot, int level)
 /* One line for `first`, its older siblings and all their descendants. */
 static mcx_status sum_up(struct listing *listing, int32_t first, int parent_level)
 {
-  const mcx_heap *const heap = listing->report.heap;
+  mcx_heap *const heap = listing->report.heap;
   struct mcx_tally tally = {0};
   for (int32_t slot = first; slot != 0; slot = mcx_node(heap, slot)->next)
     mcx_tally_subtree(heap, slot, &tally);
