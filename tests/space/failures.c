@@ -9,7 +9,7 @@
 static unsigned char *insist(void *chunk, size_t old_size, size_t size)
 {
   for (;;) {
-    const size_t had = mcx_front(heap)->core.meters[0].total;
+    const int32_t had = mcx_front(heap)->core.meters[0].total;
     unsigned char *const got = chunk == NULL ? mcx_alloc_extended(heap, top, size, MCX_ALLOC_ZERO)
                                              : mcx_realloc_zero(heap, chunk, old_size, size, 0);
     if (got != NULL) {

@@ -85,7 +85,7 @@ size_t page_faults(void)
 
 void allow_more(int resource, size_t used, size_t more)
 {
-  assert_int_equal(setrlimit(resource, &(struct rlimit){used + more, used + more}), 0);
+  assert_int_equal(setrlimit((unsigned)resource, &(struct rlimit){used + more, used + more}), 0);
 }
 
 int signal_from(void (*body)(void))

@@ -131,7 +131,7 @@ static void a_peak_leaves_no_charge(void)
   const size_t peak = charged();
   for (size_t i = 0; i < 16; i += 2)
     assert_ok(mcx_free(heap, chunks[i]));
-  assert_in_range(charged(), 0, peak - 8 * 62 * MIB);
+  assert_in_range(charged(), 0, peak - 8 * (62 * MIB));
   for (size_t i = 0; i < 3; i++)
     assert_filled(filled(top, 40 * MIB, 4), 40 * MIB, 4);
   assert_ok(mcx_heap_check(heap));
