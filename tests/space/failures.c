@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 
 #include "src/heap/mapping.h"
+#include "src/os/kernel.h"
 
 /* A request that is refused for a passing reason succeeds once that has passed. */
 static unsigned char *insist(void *chunk, size_t old_size, size_t size)
@@ -43,6 +44,7 @@ static void live(void)
   open_or_be_refused();
   assert_ok(mcx_heap_destroy(heap));
   open_or_be_refused();
+  assert_ok(mcx_free(heap, memset(insist(NULL, 0, 100 * KIB), 1, 100 * KIB)));
   unsigned char *const moving = insist(NULL, 0, 300 * KIB), *const hole = insist(NULL, 0, 10 * MIB);
   insist(NULL, 0, 6 * MIB);
   for (int i = 0; i < 800; i++)
@@ -94,11 +96,31 @@ static void any_call_for_a_distant_heap_may_fail(void)
   fail_each_call();
 }
 
+static void fail_next_call_halfway(void)
+{
+  kernel = (struct kernel){.fail_from = 1, .fail_count = 1, .mishap = STOPS_HALFWAY};
+}
+
+static void a_call_that_stops_halfway_leaves_the_space_reserved(void)
+{
+  void *const start = mcx_os_reserve(NULL, 8 * MIB);
+  const size_t was_charged = charged(), was_mapped = mapped();
+  fail_next_call_halfway();
+  assert_false(mcx_os_commit(start, 8 * MIB));
+  assert_int_equal(charged(), was_charged);
+  assert_true(mcx_os_commit(start, 8 * MIB));
+  fail_next_call_halfway();
+  mcx_os_decommit(start, 8 * MIB);
+  assert_int_equal(charged(), was_charged);
+  assert_int_equal(mapped(), was_mapped);
+}
+
 int run_failure_tests(void)
 {
   const struct CMUnitTest failures[] = {
       ISOLATED(any_call_for_a_reserved_heap_may_fail),
       ISOLATED(any_call_for_a_distant_heap_may_fail),
+      ISOLATED(a_call_that_stops_halfway_leaves_the_space_reserved),
   };
   return cmocka_run_group_tests(failures, NULL, NULL);
 }
