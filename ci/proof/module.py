@@ -23,7 +23,7 @@ FRAMA_C = ["frama-c", "-machdep", MACHDEP, "-cpp-extra-args=-Iinclude -I."]
 SKIPPED = ["pruning", "ground", "simplify-is-cint", "simplify-land-mask", "parasite", "reduce",
            "core", "extensional"]
 WP = ["-wp", "-wp-rte", "-wp-model", "Typed", "-wp-prover", "Z3:4.8.12", "-wp-cache", "none",
-      "-wp-timeout", str(TIMEOUT_SECONDS), "-wp-smoke-timeout", "5", "-wp-par", "2",
+      "-wp-timeout", str(TIMEOUT_SECONDS), "-wp-smoke-timeout", "5",
       "-wp-no-smoke-dead-call",  # every callee is proved to return, so these could find nothing
       *[f"-wp-no-{name}" for name in SKIPPED]]
 WHY3_CONFIG = """[main]
@@ -105,8 +105,8 @@ def run_wp(main_file: str, functions: list[str], tree: Path,
         solver = Path(__file__).resolve().with_name("solve.py")
         config.write_text(WHY3_CONFIG.format(python=sys.executable, solver=solver))
         command = [*FRAMA_C, main_file, *WP, "-wp-fct", ",".join(functions)]
-        if not until_open:
-            command.append("-wp-smoke-tests")
+        # A second solver would only work on goals that nobody waits for.
+        command += ["-wp-par", "1"] if until_open else ["-wp-par", "2", "-wp-smoke-tests"]
         environment = {"WHY3CONFIG": str(config), "OCAMLRUNPARAM": "s=8M,o=400",
                        "PYTHONPYCACHEPREFIX": folder, "TMPDIR": folder}
         return run(command, tree, environment, until_open).splitlines()

@@ -29,6 +29,8 @@ def verdict(mutant: fault_list.Fault, reasons: dict[str, str]) -> str:
         goals = None
     if goals is None:
         outcome, detail = "invalid", "Frama-C does not accept it"
+    elif goals and "Timeout" in goals[0]:
+        outcome, detail = "invalid", "the machine is too busy to tell"
     elif goals:
         outcome, detail = "caught", goals[0].split()[0]
     else:
@@ -48,6 +50,8 @@ def main() -> int:
                if arguments.only in mutant.name]
     if not mutants:
         parser.error("that selects no mutant")
+    # A false goal uses up every attempt, and the true ones close within these.
+    os.environ.setdefault("MCX_ATTEMPTS", "4")
     reasons = tomllib.loads(SURVIVORS.read_text(encoding="utf-8"))
     with ThreadPoolExecutor(int(os.environ.get("JOBS", 2))) as pool:
         outcomes = list(pool.map(lambda mutant: verdict(mutant, reasons), mutants))

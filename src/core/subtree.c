@@ -62,25 +62,46 @@ MCX_CORE_INLINE int32_t delete_leaf(struct mcx_core *h, int32_t leaf) /*@ ghost 
   return parent;
 }
 
-int32_t mcx_core_prune(struct mcx_core *h, int32_t root, int32_t from, uint32_t flags)
+/* The childless context to delete next, or 0 if `root` has no child. */
+/*@ requires WellFormed(h);
+    assigns \nothing;
+    ensures \result == 0 ==> Live(root) && Childless(root);
+    ensures \result > 0 ==> Live(root) && Live(\result) && Childless(\result) && \result != root;
+    ensures Live(root) && Live(from) && IsSubtree(root) && in_region[from] != 0 ==>
+      \result == 0 || (\result > 0 && in_region[\result] != 0);
+*/
+MCX_CORE_INLINE int32_t next_leaf(const struct mcx_core *h, int32_t root, int32_t from)
 {
   if (!mcx_core_is_live(h, root))
     return MCX_CORE_NOT_CONTEXT;
-  /*@ loop invariant WellFormed(h) && Live(root) && HeadOf(family, root);
+  //@ assert HeadOf(family, root) && h->contexts[root].first_child == family.head[root];
+  //@ assert family.head[root] == 0 <==> Childless(root);
+  return h->contexts[root].first_child != 0 ? mcx_core_first_leaf(h, from) /*@ ghost (root) */ : 0;
+}
+
+/*@ requires WellFormed(h) && (leaf <= 0 || Live(leaf));
+    assigns \nothing;
+    ensures \result ==> 0 < leaf && h->gate.reset_offset != 0;
+*/
+MCX_CORE_INLINE bool is_left_to_core(const struct mcx_core *h, int32_t leaf, uint32_t flags)
+{
+  return leaf > 0 && h->gate.reset_offset != 0 && mcx_core_is_quiet(h, leaf, flags);
+}
+
+int32_t mcx_core_prune(struct mcx_core *h, int32_t root, int32_t from, uint32_t flags)
+{
+  /*@ loop invariant WellFormed(h);
       loop invariant Pruned{Pre, Here} && handle_of[root] == \at(handle_of[root], Pre);
       loop invariant Intact{Pre}(h) ==> Intact(h);
-      loop invariant \at(Live(from) && IsSubtree(root) && in_region[from] != 0, Pre) ==>
-        Live(from) && IsSubtree(root) && in_region[from] != 0 && OutsideKept{Pre, Here}(h);
+      loop invariant \at(Live(root) && Live(from) && IsSubtree(root) && in_region[from] != 0, Pre) ==>
+        Live(root) && Live(from) && IsSubtree(root) && in_region[from] != 0 && OutsideKept{Pre, Here}(h);
       loop assigns from, DELETE_STATE(h);
       loop variant census.sum[1];
   */
-  while (h->contexts[root].first_child != 0) {
-    //@ assert h->contexts[root].first_child == family.head[root] && !Childless(root);
-    const int32_t leaf = mcx_core_first_leaf(h, from) /*@ ghost (root) */;
-    if (leaf < 0 || h->gate.reset_offset == 0 || !mcx_core_is_quiet(h, leaf, flags))
+  for (;;) {
+    const int32_t leaf = next_leaf(h, root, from);
+    if (!is_left_to_core(h, leaf, flags))
       return leaf;
     from = delete_leaf(h, leaf) /*@ ghost (root) */;
   }
-  //@ assert h->contexts[root].first_child == family.head[root];
-  return 0;
 }
