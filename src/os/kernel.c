@@ -147,7 +147,8 @@ bool mcx_os_discard(void *start, size_t size)
 #ifdef __linux__
   return madvise(start, size, MADV_DONTNEED) == 0;
 #else
-  return map(start, size, USABLE, MAP_FIXED) != NULL; /* MADV_DONTNEED keeps the bytes there */
+  /* Elsewhere MADV_DONTNEED keeps the bytes. The second call mends what a failed first unmapped. */
+  return map(start, size, USABLE, MAP_FIXED) != NULL || mcx_os_map(start, size) != NULL;
 #endif
 }
 
