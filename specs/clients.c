@@ -100,7 +100,8 @@ bool a_reset_spares_other_subtrees(struct mcx_core *h, int32_t root)
 
 /*@ requires WellFormed(h) && Watching && chunk == watched_chunk;
     assigns CHUNK_STATE(h), watched_chunk, watched_word;
-    ensures failed: \result <= 0 ==> WatchedKept{Pre, Post}(h) && end_of[chunk] == \old(end_of[chunk]);
+    ensures failed: \result <= 0 ==> WatchedKept{Pre, Post}(h) &&
+      end_of[chunk] == \old(end_of[chunk]);
     ensures claim: \let place = \old(watched_word) - 2 * chunk; \result > 0 && 8 * place < size ==>
       watched_word == 2 * \result + place && h->arena[watched_word] == \old(h->arena[watched_word]);
 */

@@ -11,11 +11,12 @@
     requires PagesAccessible(h, 2 * n + 2) && size <= 1024 * n;
     requires h->scarce != 0 && h->has_holes == 0 && \forall integer x; Index(x) ==> on_path[x] == 0;
     assigns h->unit_count, h->slot_count, h->page_count, h->cached, h->gate, WHOLE_MODEL;
-    assigns h->hint, last_link, chain, run_at[..], home_of[..], end_of[..], 
-    h->arena[0 .. 128 * h->page_capacity - 1], h->marks[0 .. 64 * h->page_capacity - 1],
-    h->runs[0 .. h->page_capacity], h->run_hints[0 .. h->page_capacity], h->tags[0 .. h->page_capacity - 1],
-    h->contexts[0 .. h->slot_capacity - 1], h->slot_hints[0 .. h->slot_capacity - 1],
-    h->meters[0 .. h->slot_capacity - 1], room_start, room_pages, room_slot, on_path[..];
+    assigns h->hint, last_link, chain, run_at[..], home_of[..], end_of[..];
+    assigns h->arena[0 .. 128 * h->page_capacity - 1], h->marks[0 .. 64 * h->page_capacity - 1];
+    assigns h->runs[0 .. h->page_capacity], h->run_hints[0 .. h->page_capacity];
+    assigns h->tags[0 .. h->page_capacity - 1], h->contexts[0 .. h->slot_capacity - 1];
+    assigns h->slot_hints[0 .. h->slot_capacity - 1], h->meters[0 .. h->slot_capacity - 1];
+    assigns room_start, room_pages, room_slot, on_path[..];
     ensures claim: \result > 0;
 */
 int64_t a_fresh_heap_serves_a_request(struct mcx_core *h, int64_t n, uint64_t size)
@@ -66,7 +67,8 @@ void freed_pages_are_had_again(struct mcx_core *h, int32_t slot, int64_t chunk, 
   //@ assert Chunk(chunk) && Block(room_start) && Run(room_start);
   mcx_core_free(h, chunk);
   //@ assert PagesFree;
-Freed:;
-  const int64_t again = mcx_core_alloc(h, slot, size);
-  //@ assert claim: Unbound{Freed}(slot) ==> again > 0;
+  //@ ghost Freed:;
+  if (mcx_core_alloc(h, slot, size) > 0)
+    return;
+  //@ assert claim: !Unbound{Freed}(slot);
 }

@@ -1,6 +1,6 @@
 /*
- * The index of free runs. A bin lists chains of runs by rising size, one chain for each size, so the
- * best fit is never missed. A ring orders the runs that may be resident by when they were last used.
+ * The index of free runs. A bin lists chains of runs by rising size, one chain for each size, so
+ * the best fit is never missed. A ring orders the runs that may be resident by their last use.
  * All of it is a hint: what it finds is checked against the page table.
  */
 #ifndef MEMCTX_SRC_CORE_BINS_H
@@ -61,7 +61,9 @@ MCX_CORE_INLINE uint32_t head_above(const struct mcx_core *h, uint32_t bin)
   return 0;
 }
 
-/* Where a size belongs: after the chain `smaller`, or first in its bin, and at or before `chain`. */
+/*
+ * Where a size belongs: after the chain `smaller`, or first in its bin, and at or before `chain`.
+ */
 struct mcx_place {
   uint32_t bin;
   int32_t smaller, chain;

@@ -10,7 +10,8 @@
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
-    ensures progress: Live(slot) && (kind_of[slot] == MCX_CORE_SLAB ==> size == chunk_limit_of[slot])
+    ensures progress: Live(slot) && (kind_of[slot] == MCX_CORE_SLAB ==>
+      size == chunk_limit_of[slot])
       ==> Serves{Pre}(h, slot, size, \result);
     ensures reuse: Live(slot) && kind_of[slot] == MCX_CORE_SET && size <= chunk_limit_of[slot] &&
       IsClassFor(room_class, size) ==> Reuses{Pre}(slot, room_class, \result);

@@ -178,10 +178,13 @@ MCX_CORE_INLINE bool has_keeper(int kind)
     ensures WellFormed(h);
     ensures Created{Pre, Post}(h, parent, stamp, kind, \result);
     ensures \result != 0;
-    ensures \result > 0 ==> 1024 * held.sum[\result] < (min_size != 0 ? min_size : init_size) + 1024;
+    ensures \result > 0 ==>
+      1024 * held.sum[\result] < (min_size != 0 ? min_size : init_size) + 1024;
     ensures progress: \old(IsOrigin(parent, stamp) && Room(h, MeterAt(parent)) && SlotFree) &&
-      IsLiveKind(kind) && kind != MCX_CORE_SLAB && 1024 <= init_size <= max_size <= MCX_MAX_BLOCK_BYTES &&
-      (min_size == 0 || (1024 <= min_size <= max_size && min_size <= 1024 * room_pages)) ==> \result > 0;
+      IsLiveKind(kind) && kind != MCX_CORE_SLAB &&
+      1024 <= init_size <= max_size <= MCX_MAX_BLOCK_BYTES &&
+      (min_size == 0 || (1024 <= min_size <= max_size && min_size <= 1024 * room_pages)) ==>
+      \result > 0;
 */
 int32_t mcx_core_create(struct mcx_core *h, int32_t parent, int64_t stamp, int kind,
                         uint64_t min_size, uint64_t init_size, uint64_t max_size);

@@ -29,7 +29,8 @@ MCX_CORE_OUTLINED void block_emptied(struct mcx_core *h, int32_t block)
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_GENERATION;
     assigns FILLS(h), SLOT_HINTS(h), current_of[slot];
     ensures WellFormed(h);
-    ensures \result ? units <= RoomIn(current_of[slot]) : current_of[slot] == \old(current_of[slot]);
+    ensures \result ? units <= RoomIn(current_of[slot]) :
+      current_of[slot] == \old(current_of[slot]);
 */
 static bool use_spare(struct mcx_core *h, int32_t slot, int64_t units)
 {

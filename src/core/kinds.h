@@ -77,7 +77,8 @@ int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t units);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
     ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
-    ensures Serves{Pre}(h, slot, (size == 0 ? 1 : size) + alignment - 16, \result) && \result != MCX_CORE_CORRUPT;
+    ensures Serves{Pre}(h, slot, (size == 0 ? 1 : size) + alignment - 16, \result) &&
+      \result != MCX_CORE_CORRUPT;
 */
 int64_t mcx_dedicated_alloc(struct mcx_core *h, int32_t slot, uint64_t size, uint32_t alignment,
                             uint32_t origin, int32_t ample);

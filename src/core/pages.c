@@ -21,7 +21,8 @@ void mcx_pages_merge(struct mcx_core *h, int32_t run, struct mcx_dirt dirt)
     mcx_run_join(h, before, run);
     run = before;
   }
-  //@ assert \let p = \at(run, Pre); run <= p < run + pages_in[run] && Run(run_at[p]) && run_at[p] == run;
+  /*@ assert \let p = \at(run, Pre); run <= p < run + pages_in[run] && Run(run_at[p]) &&
+        run_at[p] == run; */
   mcx_bins_insert(h, run, dirt);
 }
 

@@ -42,7 +42,8 @@ int64_t mcx_core_chunk_units(const struct mcx_core *h, int64_t unit)
 /*@ requires WellFormed(h) && Index(unit) && mark_at[unit] > MCX_MARK_LIVE_SLOT;
     assigns end_of[unit];
     ensures WellFormed(h);
-    ensures \result ? size <= BytesOf(unit) : end_of[unit] == \old(end_of[unit]) && BytesOf(unit) < size;
+    ensures \result ? size <= BytesOf(unit) : end_of[unit] == \old(end_of[unit]) &&
+      BytesOf(unit) < size;
 */
 static bool fits_before_next(const struct mcx_core *h, int64_t unit, uint64_t size)
 {
@@ -136,7 +137,8 @@ int64_t mcx_core_find_space(struct mcx_core *h, int64_t unit, uint64_t size, uin
   /* At the heap's end it is better to wait for more pages, unless there will be none. */
   if (status == MCX_CORE_WRONG_SIZE || (status == MCX_CORE_NO_PAGES && !h->scarce))
     return status;
-  //@ assert LiveChunk(unit) && mark_at[unit] == mark && holder_of[unit] == \at(holder_of[unit], Pre);
+  /*@ assert LiveChunk(unit) && mark_at[unit] == mark &&
+        holder_of[unit] == \at(holder_of[unit], Pre); */
   //@ assert \let c = holder_of[unit]; Room{Pre}(h, c) ==> Room(h, c);
   const int64_t successor = alloc_successor(h, unit, mark, size, origin);
   //@ assert successor != unit && \let w = successor; w > 0 ==> !\at(LiveChunk(w), Pre);

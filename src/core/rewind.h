@@ -20,7 +20,8 @@ MCX_CORE_INLINE void erase_page(uint8_t *marks, int64_t from)
 }
 
 /* Erases whole pages, from `page` up to the one that holds unit `end` - 1. */
-/*@ requires 0 <= page && 64 * page <= end < SPAN && \valid(marks + (64 * page .. (end + 63) / 64 * 64 - 1));
+/*@ requires 0 <= page && 64 * page <= end < SPAN &&
+      \valid(marks + (64 * page .. (end + 63) / 64 * 64 - 1));
     assigns marks[64 * page .. (end + 63) / 64 * 64 - 1];
     ensures \forall integer w; 64 * page <= w < (end + 63) / 64 * 64 ==> marks[w] == 0;
 */

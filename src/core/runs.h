@@ -59,7 +59,8 @@ MCX_CORE_INLINE void book(struct mcx_core *h, int32_t run, int32_t was_owner, in
 /*@ requires Mirror(h) && Pages && Run(run) && 0 < pages < pages_in[run];
     requires Owner(run) != 0 ==>
       fill_of[run] <= 64 * (run + pages) && fence_of[run] <= 64 * (run + pages);
-    assigns RUNS(h), CONTEXTS(h), RUN_HINTS(h), pages_in[run], pages_in[run + pages], run_at[..], held;
+    assigns RUNS(h), CONTEXTS(h), RUN_HINTS(h), pages_in[run], pages_in[run + pages];
+    assigns run_at[..], held;
     ensures Mirror(h);
     ensures Pages;
     ensures pages_in[run] == pages && pages_in[run + pages] == \old(pages_in[run]) - pages;

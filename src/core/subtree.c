@@ -93,8 +93,10 @@ int32_t mcx_core_prune(struct mcx_core *h, int32_t root, int32_t from, uint32_t 
   /*@ loop invariant WellFormed(h);
       loop invariant Pruned{Pre, Here} && handle_of[root] == \at(handle_of[root], Pre);
       loop invariant Intact{Pre}(h) ==> Intact(h);
-      loop invariant \at(Live(root) && Live(from) && IsSubtree(root) && in_region[from] != 0, Pre) ==>
-        Live(root) && Live(from) && IsSubtree(root) && in_region[from] != 0 && OutsideKept{Pre, Here}(h);
+      loop invariant \at(Live(root) && Live(from) && IsSubtree(root) &&
+        in_region[from] != 0, Pre) ==>
+        Live(root) && Live(from) && IsSubtree(root) && in_region[from] != 0 &&
+        OutsideKept{Pre, Here}(h);
       loop assigns from, DELETE_STATE(h);
       loop variant census.sum[1];
   */

@@ -95,7 +95,8 @@ struct mcx_core_range mcx_core_take_idle(struct mcx_core *h, uint32_t most);
     ensures WellFormed(h);
     ensures Created{Pre, Post}(h, parent, stamp, MCX_CORE_SLAB, \result);
     ensures \result > 0 ==> keeper_of[\result] == 0 && held.sum[\result] == 0 &&
-      chunk_limit_of[\result] == (chunk_size < MCX_MIN_SLOT_BYTES ? MCX_MIN_SLOT_BYTES : chunk_size);
+      chunk_limit_of[\result] ==
+        (chunk_size < MCX_MIN_SLOT_BYTES ? MCX_MIN_SLOT_BYTES : chunk_size);
     ensures progress: \old(h->scarce != 0 && SlotFree && IsOrigin(parent, stamp)) &&
       chunk_size + 16 <= block_size <= MCX_MAX_BLOCK_BYTES ==> \result > 0;
 */
@@ -106,11 +107,14 @@ int32_t mcx_core_create_slab(struct mcx_core *h, int32_t parent, int64_t stamp, 
 /*@ requires WellFormed(h);
     assigns \nothing;
     ensures Live(slot) ? Live(\result) && Childless(\result) : \result == MCX_CORE_NOT_CONTEXT;
-    ensures within: Live(slot) && IsSubtree(root) && in_region[slot] != 0 ==> in_region[\result] != 0;
+    ensures within: Live(slot) && IsSubtree(root) && in_region[slot] != 0 ==>
+      in_region[\result] != 0;
 */
 int32_t mcx_core_first_leaf(const struct mcx_core *h, int32_t slot) /*@ ghost (int64_t root) */;
 
-/* The context after `slot` in the subtree of `root`, parents first, or 0. A whole walk is linear. */
+/*
+ * The context after `slot` in the subtree of `root`, parents first, or 0. A whole walk is linear.
+ */
 /*@ requires WellFormed(h);
     assigns \nothing;
     ensures \result == 0 || Live(\result);
@@ -230,9 +234,11 @@ int64_t mcx_core_alloc_block(struct mcx_core *h, int32_t slot, uint64_t size, ui
     ensures WellFormed(h);
     ensures exact: \result == MCX_CORE_NOT_CHUNK <==> !\old(Freeable(unit));
     ensures \result != 0;
-    ensures \result < 0 ==> Unchanged{Pre, Post}(h) && (Intact{Pre}(h) ==> \result != MCX_CORE_CORRUPT);
+    ensures \result < 0 ==> Unchanged{Pre, Post}(h) && (Intact{Pre}(h) ==>
+      \result != MCX_CORE_CORRUPT);
     ensures \result > 0 && \result == unit ==> Resized{Pre, Post}(h, unit, size);
-    ensures \result > 0 && \result != unit ==> Allocated{Pre, Post}(h, \old(holder_of[unit]), size, \result);
+    ensures \result > 0 && \result != unit ==>
+      Allocated{Pre, Post}(h, \old(holder_of[unit]), size, \result);
     ensures Resizable{Pre}(h, unit, size, \result);
 */
 int64_t mcx_core_find_space(struct mcx_core *h, int64_t unit, uint64_t size, uint32_t origin);
@@ -306,7 +312,9 @@ MCX_CORE_INLINE int64_t mcx_core_take_unclassed(struct mcx_core *h, int64_t slot
   return unit;
 }
 
-/* Serves a request that needs no new block, unless it is large, gated or for a Slab. Else 0. O(1). */
+/*
+ * Serves a request that needs no new block, unless it is large, gated or for a Slab. Else 0. O(1).
+ */
 /*@ requires WellFormed(h);
     assigns CARVE_STATE(h), LIST_STATE(h), RUN_HINTS(h);
     ensures WellFormed(h);
@@ -352,14 +360,15 @@ MCX_CORE_INLINE bool mcx_core_try_spend(struct mcx_core *h, int64_t unit)
 }
 
 /*
- * Frees a live chunk of one of AllocSet's classes, or of a Generation block that stays in use. Else,
- * or if frees are gated or its context has one of `flags`, returns false. O(1).
+ * Frees a live chunk of one of AllocSet's classes, or of a Generation block that stays in use.
+ * Else, or if frees are gated or its context has one of `flags`, returns false. O(1).
  */
 /*@ requires WellFormed(h);
     assigns MARKS(h), mark_at[..], LIST_STATE(h), RUN_HINTS(h);
     ensures WellFormed(h);
     ensures exact: \result ==> \old(Freeable(unit));
-    ensures \result ? Freed{Pre, Post}(h, unit) && Listed{Pre, Post}(unit) : Unchanged{Pre, Post}(h);
+    ensures \result ? Freed{Pre, Post}(h, unit) &&
+      Listed{Pre, Post}(unit) : Unchanged{Pre, Post}(h);
 */
 MCX_CORE_INLINE bool mcx_core_try_free(struct mcx_core *h, int64_t unit, uint32_t flags)
 {

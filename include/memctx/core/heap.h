@@ -208,8 +208,8 @@ struct mcx_core_hints {
 };
 
 /*
- * The bounds that the inline paths check: on a handle's offset, and on units. Each is what is in use,
- * or 0 while the layer above must see every such call, so that rare case costs no check of its own.
+ * The bounds that the inline paths check: on a handle's offset, and on units. Each is what is in
+ * use, or 0 while the layer above must see every such call, so that case costs no check of its own.
  */
 struct mcx_core_gates {
   int64_t alloc_offset, reset_offset, free_units;
@@ -235,7 +235,7 @@ struct mcx_core {
   struct mcx_core_run_hints *run_hints;
   struct mcx_core_slot_hints *slot_hints;
   struct mcx_core_meter *meters;
-  int8_t scarce; /* set by the layer above for a last try: search everything, and take the least */
+  int8_t scarce;    /* set by the layer above for a last try: search all, and take the least */
   int8_t has_holes; /* set by the layer above while it has unmapped parts of long free runs */
   struct mcx_core_hints hint;
 };

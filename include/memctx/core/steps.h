@@ -65,7 +65,8 @@ MCX_CORE_INLINE void mcx_core_set_fill(struct mcx_core *h, int64_t carver, int32
     requires fill_of[block] <= unit < fence_of[block] && 0 < units <= EndOfRun(block) - unit;
     requires mark == 0 || mark >= MCX_MARK_LIVE_SET;
     requires MarkFits(mark, units, kind_of[Owner(block)], chunk_limit_of[Owner(block)]);
-    requires mark >= MCX_MARK_LIVE_SOLE ==> fence_of[block] == unit + 1 && fill_of[block] == 64 * block;
+    requires mark >= MCX_MARK_LIVE_SOLE ==> fence_of[block] == unit + 1 &&
+      fill_of[block] == 64 * block;
     assigns FILLS(h), MARKS(h);
     assigns fill_of[block], mark_at[unit], holder_of[unit], home_of[unit], end_of[unit];
     ensures WellFormed(h);
