@@ -9,6 +9,8 @@ need_packages git
 version=$(library_version)
 grep -q "^    version = \"$version\",$" MODULE.bazel ||
   die "MODULE.bazel does not have the headers' version, $version"
+grep -q "^  version: '$version',$" meson.build ||
+  die "meson.build does not have the headers' version, $version"
 git diff --quiet HEAD || echo "note: uncommitted changes are left out" >&2
 
 folder=$(caller_path "${1:-$PWD/build}")

@@ -55,7 +55,9 @@ int error_reaches_its_own_handler(void (*first)(void))
   {
   }
   PG_END_TRY();
-  const int is_flat = MemoryContextMemAllocated(ErrorContext, true) < 16384;
+  // The checking build holds the latest 256 freed messages back.
+  const int is_flat =
+      MemoryContextMemAllocated(ErrorContext, true) < (MCX_CHECKING ? 300000 : 16384);
   const int is_outer = PeekErrorData()->message[0] == 'o';
   MemoryContextShutdown();
   return is_flat && is_outer;
