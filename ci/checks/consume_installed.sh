@@ -3,7 +3,8 @@
 # shellcheck source=ci/common.sh
 source "$(dirname "$0")/../common.sh"
 
-need_packages gcc g++ libc6-dev binutils make cmake pkg-config valgrind
+need_packages gcc g++ libc6-dev binutils make cmake pkg-config valgrind python3 \
+  libcmocka-dev libsqlite3-dev zlib1g-dev liblua5.4-dev
 make_scratch
 version=$(library_version)
 soname=libmemctx.so.${version%.*}
@@ -35,7 +36,7 @@ with_cmake() {
 
 exports_only_mcx() {
   local symbols
-  symbols=$(nm --defined-only --format=just-symbols "$@" | grep -Ev '^$|:$')
+  symbols=$(nm --defined-only --format=just-symbols "$@" | grep -Ev '^$|:$|^DW\.ref\.')
   grep -q '^mcx_' <<<"$symbols"
   ! grep -v '^mcx_' <<<"$symbols"
 }
@@ -53,6 +54,28 @@ exports_whole_api() {
   } >>"$scratch/api.c"
   grep -qx 'palloc,' "$scratch/api.c"
   gcc -I"$prefix/include" "$scratch/api.c" "$prefix/lib/libmemctx.so" -o "$scratch/api"
+}
+
+# Another language sees the names as they are written, before any macro.
+exports_documented_names() {
+  local documented
+  documented=$(grep -ohP '\bmcx_\w+(?=\()' "$1"/include/memctx/{memctx,host,allocator}.h | sort -u)
+  grep -qx mcx_alloc <<<"$documented"
+  ! grep -vxFf <(nm --dynamic --defined-only --format=just-symbols "$1/lib/$soname") <<<"$documented"
+}
+
+c_keeps_inline_paths() {
+  local wanted
+  cc -O2 -I"$1/include" -c examples/static_buffer.c -o "$scratch/inline.o"
+  wanted=$(nm --undefined-only --format=just-symbols "$scratch/inline.o")
+  grep -q '^mcx_alloc_slow' <<<"$wanted"
+  ! grep -Ex 'mcx_(inline_)?(alloc|reset|heap_create_in)' <<<"$wanted"
+}
+
+libraries_run() {
+  cc -I"$1/include" "${@:2}" tests/consumers/libraries.c "$1/lib/libmemctx.a" \
+    -lsqlite3 -lz -llua5.4 -lcmocka -pthread -o "$scratch/libraries"
+  "$scratch/libraries"
 }
 
 # Even a link that drops unused sections must notice the mismatch.
@@ -74,6 +97,10 @@ check pkg-config with_pkg_config "$plain" "memctx $version"
 check CMake with_cmake "$plain" "memctx $version"
 check "the shared library exports only mcx_ symbols" exports_only_mcx --dynamic "$plain/lib/$soname"
 check "the shared library exports the whole API" exports_whole_api "$plain"
+check "every documented call is a symbol" exports_documented_names "$plain"
+check "C callers keep the inline paths" c_keeps_inline_paths "$plain"
+check "Python drives the library" python3 examples/from_python.py "$plain/lib/libmemctx.so"
+check "SQLite, zlib and Lua run under a limit" libraries_run "$plain"
 check "the static library exports only mcx_ symbols" exports_only_mcx -g "$plain/lib/libmemctx.a"
 for option in MCX_CHECKING MCX_RECORDING MCX_VALGRIND; do
   check "$option in the program alone fails to link" mixing_fails "$plain" "-D$option"
@@ -84,3 +111,5 @@ check "install --checking into DESTDIR" \
 check "pkg-config passes options on" with_pkg_config "$checking" "memctx $version checking"
 check "CMake passes options on" with_cmake "$checking" "memctx $version checking"
 check "MCX_CHECKING in the library alone fails to link" mixing_fails "$checking"
+check "Python drives the checking build" python3 examples/from_python.py "$checking/lib/libmemctx.so"
+check "SQLite, zlib and Lua run in the checking build" libraries_run "$checking" -DMCX_CHECKING

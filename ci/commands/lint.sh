@@ -7,7 +7,7 @@ BUILDIFIER=@bazel/buildifier@7.3.1
 
 need_packages git gcc g++ clang clang-format clang-tidy shellcheck flake8 mypy python3 \
   libclang-rt-14-dev libcmocka-dev zlib1g-dev valgrind \
-  libapr1-dev libtalloc-dev libmimalloc-dev
+  libapr1-dev libtalloc-dev libmimalloc-dev libsqlite3-dev liblua5.4-dev
 
 # Debian does not package buildifier.
 if ! command -v buildifier >/dev/null; then

@@ -22,6 +22,11 @@ void drill_damaged_callbacks(const struct drill *drill);
 void drill_identifiers(const struct drill *drill);
 void drill_writers(const struct drill *drill);
 
+/* ---- bindings.c ---- */
+
+void drill_allocator(const struct drill *drill);
+void drill_symbols(const struct drill *drill);
+
 /* ---- errors.c ---- */
 
 void drill_report(const struct drill *drill);

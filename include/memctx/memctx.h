@@ -29,6 +29,14 @@
 extern "C" {
 #endif
 
+/* C gets these inline. For other languages the library has each under its own name as well. */
+#define mcx_alloc mcx_inline_alloc
+#define mcx_free mcx_inline_free
+#define mcx_reset mcx_inline_reset
+#define mcx_callback_depth mcx_inline_callback_depth
+#define mcx_try_alloc mcx_inline_try_alloc
+#define mcx_try_free mcx_inline_try_free
+
 typedef struct mcx_heap mcx_heap;
 
 /* A handle, never an address. Compare it with == and NULL. A stale or foreign one is refused. */

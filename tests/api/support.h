@@ -74,6 +74,7 @@ bool collect(void *arg, const char *text, size_t length);
     assert_error((expected), (words));                                                             \
   } while (0)
 
+int run_allocator_tests(void);
 int run_audit_tests(void);
 int run_callback_tests(void);
 int run_chunk_tests(void);

@@ -118,6 +118,7 @@ int main(void)
   /* Everything else must hold in this build too. */
   const int failures = cmocka_run_group_tests(checking, NULL, NULL) + run_tree_tests() +
                        run_chunk_tests() + run_callback_tests() + run_ident_tests() +
-                       run_limit_tests() + run_host_tests() + run_report_tests();
+                       run_limit_tests() + run_host_tests() + run_allocator_tests() +
+                       run_report_tests();
   return failures != 0;
 }
