@@ -9,7 +9,7 @@ read -ra link_flags <<<"${CXXFLAGS-$CFLAGS} $LIB_FUZZING_ENGINE"
 objects=$(mktemp -d "${WORK:-${TMPDIR:-/tmp}}/objects.XXXXXX")
 trap 'rm -rf "$objects"' EXIT
 
-sources=(src/*/*.c tools/trace/*.c fuzz/*.c fuzz/{drills,faces,model,session}/*.c
+sources=(src/*/*.c tools/trace/*.c fuzz/*.c fuzz/{drills,faces,model,scale,session}/*.c
   fuzz/ops/op.c fuzz/main/fuzzer.c)
 [[ ${FUZZING_ENGINE:-libfuzzer} != libfuzzer ]] || sources+=(fuzz/ops/mutator.c)
 

@@ -3,8 +3,8 @@
 
 OUT := build/fuzz
 ENGINES := libfuzzer afl cmplog coverage plain
-LAYOUTS := asan release checking fast
-HARNESSES := model misuse scribble exhaustion fast trace_reader
+LAYOUTS := asan release checking fast counted
+HARNESSES := model misuse scribble exhaustion fast scale trace_reader
 
 FLAGS := -std=c11 -Iinclude -I. -gline-tables-only -MMD -MP
 
@@ -32,16 +32,18 @@ SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 asan.flags := -O1 $(OPTIMIZE) $(SANITIZERS) -DMCX_RECORDING
 fast.flags := -O2 $(OPTIMIZE) $(SANITIZERS) -fsanitize-trap=undefined
 release.flags := -O2 $(OPTIMIZE) -DNDEBUG
+counted.flags := $(release.flags) -fsanitize-coverage=trace-pc -Wl,--wrap=__sanitizer_cov_trace_pc \
+                 -Wno-unused-command-line-argument
 checking.flags := -O1 $(OPTIMIZE) -DMCX_CHECKING -DMCX_RECORDING
 
 LIBRARY := $(wildcard src/*/*.c)
 ORACLE := fuzz/faces/oracle.c
 # These hold the library's inline paths, so they are built like it.
 CLIENTS := $(filter-out $(ORACLE),$(wildcard fuzz/faces/*.c)) \
-           $(wildcard fuzz/drills/*.c tools/trace/*.c) fuzz/trace_reader.c
+           $(wildcard fuzz/drills/*.c tools/trace/*.c) fuzz/trace_reader.c fuzz/scale/phases.c
 # These include nothing of the library. One plain build serves every engine, so that the library
 # alone guides the search. AddressSanitizer still sees the model's memcmp and memcpy.
-MODEL := $(wildcard fuzz/model/*.c fuzz/session/*.c) fuzz/ops/op.c
+MODEL := $(wildcard fuzz/model/*.c fuzz/session/*.c) fuzz/ops/op.c fuzz/scale/steps.c fuzz/scale/pages.c
 
 # In the fast layout only the allocation path guides the search. The rest keeps its sanitizers.
 fast.unguided := $(CLIENTS) $(wildcard src/reports/*.c src/debug/*.c) src/heap/text.c src/heap/error.c

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "fuzz/faces/faces.h"
+#include "fuzz/scale/scale.h"
 #include "fuzz/session/session.h"
 
 static const struct face *const both_faces[] = {&explicit_face, &postgres_face};
@@ -13,6 +14,7 @@ static const struct rules harnesses[] = {
     {.name = "scribble", .misuses = true, .scribbles = SCRIBBLE_ANYWHERE},
     {.name = "exhaustion", .starves = true},
     {.name = "fast", .is_fast = true},
+    {.name = "scale"},
     {.name = "trace_reader"},
 };
 enum { HARNESS_COUNT = sizeof harnesses / sizeof *harnesses };
@@ -37,7 +39,9 @@ bool harness_reads_operations(void)
 
 void harness_run(const uint8_t *data, size_t size)
 {
-  if (harness_reads_operations())
+  if (strcmp(selected->name, "scale") == 0)
+    scale_run(data, size);
+  else if (harness_reads_operations())
     session_run(selected, both_faces, data, size);
   else
     trace_reader_run(data, size);

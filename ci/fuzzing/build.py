@@ -16,6 +16,7 @@ DEEP_LAYOUTS = {
     "release": PROGRAM_HARNESSES,
     "asan": (*PROGRAM_HARNESSES, "trace_reader"),
     "checking": ("model", "scribble"),
+    "counted": ("scale",),
 }
 LAYOUTS = DEEP_LAYOUTS | {"fast": ("fast",)}
 HARNESSES = tuple(dict.fromkeys(name for names in LAYOUTS.values() for name in names))
@@ -43,7 +44,7 @@ class Target:
 
     @property
     def longest_input(self) -> int:
-        return 200 if self.is_fast else 2048
+        return {"fast": 200, "scale": 112}.get(self.harness, 2048)
 
     def program(self, engine: str) -> Path:
         return self.tree / OUT / f"{engine}-{self.layout}" / f"{self.harness}_fuzzer"

@@ -26,6 +26,7 @@ class Budget:
     seconds: int = 0
     executions: int = 0
     seed: int = 0
+    is_unaided: bool = False  # It starts from one empty operation, not from the corpus.
 
 
 class Engine(ABC):
@@ -38,10 +39,11 @@ class Engine(ABC):
         self.found = work / "found"
         self.own = work / type(self).__name__
         self.found.mkdir(parents=True, exist_ok=True)
-        self.own.mkdir()
         self.seeds = self.own / "seeds"
-        self.seeds.mkdir()
-        files = corpus_files(target.harness)
+        self.seeds.mkdir(parents=True, exist_ok=True)
+        files = [] if budget.is_unaided else corpus_files(target.harness)
+        if not files:
+            (self.seeds / "empty").write_bytes(bytes(OPERATION_BYTES))
         # A brief run would spend all its executions on loading the whole corpus.
         stride = 1 if budget.seconds else 1 + len(files) // BRIEF_SEEDS
         for number, file in enumerate(files[::stride]):

@@ -1,5 +1,6 @@
 """Plants each listed fault in a copy of the tree, and requires the fuzzers to catch it."""
 
+import resource
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,13 +9,22 @@ import fault_list
 from fault_list import Fault
 from build import DEEP_LAYOUTS, ROOT, FuzzError, Target, build, corpus_files, targets
 from campaign import fuzz, say
-from engines import Budget, headline, replay
+from engines import Budget, LibFuzzer, headline, replay
 
 LISTS = ROOT / "tests" / "faults"
 ALLOWED_SECONDS = 60
 # The layout that users ship is the quickest to build and to run, so it goes first.
 FUZZED_LAYOUT = "release"
 QUICKLY = "OPTIMIZE=-O0"
+UNAIDED_SECONDS = 600
+UNAIDED_TARGETS = (("fast", "fast"), ("scale", "counted"), ("exhaustion", "release"),
+                   ("misuse", "release"), ("scribble", "release"))
+
+
+def processor_seconds() -> float:
+    """What the child processes that have ended took. A busy machine hardly changes it."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 class Hunt:
@@ -48,6 +58,30 @@ class Hunt:
                 return f"{result.finder} on {target}"
         return None
 
+    def fuzz_unaided(self, harnesses: Sequence[str]) -> str | None:
+        """libFuzzer takes the harnesses in turn from an empty corpus, for ever longer."""
+        chosen = [Target(harness, layout, self.tree) for harness, layout in UNAIDED_TARGETS
+                  if not harnesses or harness in harnesses]
+        if not chosen:
+            raise FuzzError(f"an unaided hunt uses only {', '.join(dict(UNAIDED_TARGETS))}")
+        turn = 4
+        while self.seconds < UNAIDED_SECONDS:
+            for target in chosen:
+                build([f"libfuzzer-{target.layout}"], self.tree)
+                start = processor_seconds()
+                engine = LibFuzzer(target, self.work / str(target),
+                                   Budget(seconds=turn, is_unaided=True))
+                try:
+                    engine.process.wait()
+                finally:
+                    engine.stop()
+                self.seconds += processor_seconds() - start
+                if engine.findings():
+                    return f"{target}: {headline(engine.log_text())}"
+                engine.require_clean_exit()
+            turn = min(2 * turn, 64)
+        return None
+
     def replay_all(self) -> str | None:
         return next(filter(None, map(self.replay_corpus, DEEP_LAYOUTS)), None)
 
@@ -65,26 +99,36 @@ def choose(names: Sequence[str], sample: int | None) -> list[Fault]:
     return sorted(faults, key=lambda fault: fault.file)
 
 
-def require_caught(names: Sequence[str], sample: int | None, scratch: Path) -> bool:
+def require_caught(names: Sequence[str], sample: int | None, unaided: Sequence[str] | None,
+                   scratch: Path) -> bool:
+    """`unaided` is None to start from the corpus, or else the harnesses to use; none means all."""
     faults = choose(names, sample)
     tree = scratch / "tree"
-    build([f"libfuzzer-{layout}" for layout in DEEP_LAYOUTS])
+    layouts = list(DEEP_LAYOUTS) if unaided is None else [
+        layout for harness, layout in UNAIDED_TARGETS if not unaided or harness in unaided]
+    build([f"libfuzzer-{layout}" for layout in layouts])
     # The copies keep their times, so the objects just built are up to date there too.
-    built = [f"build/fuzz/{name}" for name in ("plain", *(f"libfuzzer-{x}" for x in DEEP_LAYOUTS))]
+    built = [f"build/fuzz/{name}" for name in (
+        "plain", *(f"libfuzzer-{x}" for x in layouts), *(["plain-fast"] * ("fast" in layouts)))]
     fault_list.copy_tree(tree, ["fuzz", "include", "src", "tools", *built])
-    if (failure := Hunt(tree, scratch).replay_all()) is not None:
-        raise FuzzError(f"with no fault planted there is already a failure in {failure}")
+    for target in targets(layouts, tree):
+        if (failure := replay(target, corpus_files(target.harness))) is not None:
+            raise FuzzError(f"with no fault planted, {target} fails already: {headline(failure)}")
 
+    allowed = ALLOWED_SECONDS if unaided is None else UNAIDED_SECONDS
     times = []
     for fault in faults:
         hunt = Hunt(tree, scratch / fault.name)
         with fault_list.planted(fault, tree):
-            catcher = hunt.replay_all() or hunt.fuzz_on()
-        if catcher is not None and hunt.seconds <= ALLOWED_SECONDS:
+            if unaided is None:
+                catcher = hunt.replay_all() or hunt.fuzz_on()
+            else:
+                catcher = hunt.fuzz_unaided(unaided)
+        if catcher is not None and hunt.seconds <= allowed:
             times.append(hunt.seconds)
             say(f"ok {fault.name}: caught after {hunt.seconds:.1f} s by {catcher[:150]}")
         else:
-            say(f"not ok {fault.name}: not caught within {ALLOWED_SECONDS} s")
+            say(f"not ok {fault.name}: not caught within {allowed} s")
     say(f"The fuzzers caught {len(times)} of {len(faults)} faults, "
         f"the slowest after {max(times, default=0):.1f} s")
     return len(times) == len(faults)

@@ -89,6 +89,8 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     planted = commands.add_parser("faults", help="require the fuzzers to catch the planted faults")
     planted.add_argument("names", nargs="*", metavar="NAME", help="default: all")
     planted.add_argument("--sample", type=positive, metavar="N", help="only N, evenly spaced")
+    planted.add_argument("--unaided", nargs="*", metavar="HARNESS", choices=HARNESSES,
+                         help="start from an empty corpus, with these harnesses or with all")
     commands.add_parser("oss-fuzz", help="test the build script of the hosted services")
     is_bare_number = bool(words) and words[0][:1].isdigit()
     return parser.parse_args(["run", *words] if is_bare_number else words)
@@ -108,7 +110,8 @@ def dispatch(arguments: argparse.Namespace, scratch: Path) -> bool:
         case "oracle":
             return compare_with_postgres(arguments.programs)
         case "faults":
-            return faults.require_caught(arguments.names, arguments.sample, scratch)
+            return faults.require_caught(arguments.names, arguments.sample, arguments.unaided,
+                                         scratch)
         case _:
             return check_hosted_build(scratch)
 
