@@ -97,6 +97,8 @@ class LibFuzzer(Engine):
             "-entropic=0" if self.target.is_fast else "-entropic_scale_per_exec_time=1",
             f"-max_total_time={budget.seconds}" if budget.seconds else f"-runs={budget.executions}",
         ]
+        if self.target.harness == "scale":
+            command.append("-use_counters=0")  # Its loops make every count high.
         if self.target.harness == "trace_reader":
             command.append(f"-dict={TRACE_DICTIONARY}")
         return [*command, str(self.found), str(self.seeds)]

@@ -1,5 +1,6 @@
 """Plants each listed fault in a copy of the tree, and requires the fuzzers to catch it."""
 
+import hashlib
 import resource
 import time
 from collections.abc import Sequence
@@ -7,11 +8,12 @@ from pathlib import Path
 
 import fault_list
 from fault_list import Fault
-from build import DEEP_LAYOUTS, ROOT, FuzzError, Target, build, corpus_files, targets
+from build import (
+    DEEP_LAYOUTS, ROOT, FuzzError, Target, build, corpus_files, failures_folder, targets)
 from campaign import fuzz, say
 from engines import Budget, LibFuzzer, headline, replay
 
-LISTS = ROOT / "tests" / "faults"
+LISTS = [ROOT / "tests" / "faults" / f"{name}.toml" for name in ("core", "layers", "space")]
 ALLOWED_SECONDS = 60
 # The layout that users ship is the quickest to build and to run, so it goes first.
 FUZZED_LAYOUT = "release"
@@ -58,6 +60,13 @@ class Hunt:
                 return f"{result.finder} on {target}"
         return None
 
+    def teach_corpus(self, target: Target, finding: bytes) -> None:
+        """Waste adds no coverage, so only a kept failure lets the corpus catch it again."""
+        if target.harness == "scale" and replay(target, corpus_files(target.harness)) is None:
+            kept = failures_folder(target.harness) / hashlib.sha1(finding).hexdigest()
+            kept.parent.mkdir(parents=True, exist_ok=True)
+            kept.write_bytes(finding)
+
     def fuzz_unaided(self, harnesses: Sequence[str]) -> str | None:
         """libFuzzer takes the harnesses in turn from an empty corpus, for ever longer."""
         chosen = [Target(harness, layout, self.tree) for harness, layout in UNAIDED_TARGETS
@@ -77,6 +86,7 @@ class Hunt:
                     engine.stop()
                 self.seconds += processor_seconds() - start
                 if engine.findings():
+                    self.teach_corpus(target, engine.findings()[0].read_bytes())
                     return f"{target}: {headline(engine.log_text())}"
                 engine.require_clean_exit()
             turn = min(2 * turn, 64)
@@ -87,7 +97,7 @@ class Hunt:
 
 
 def choose(names: Sequence[str], sample: int | None) -> list[Fault]:
-    faults = [fault for path in sorted(LISTS.glob("*.toml")) for fault in fault_list.load(path)]
+    faults = [fault for path in LISTS for fault in fault_list.load(path)]
     for fault in faults:
         fault.edit(ROOT)  # Even a sample notices a fault that no longer fits the source.
     if unknown := set(names) - {fault.name for fault in faults}:

@@ -9,7 +9,8 @@
 /* What is left of the commit limit after the tables, even while they move. */
 #define SURELY_COMMITTED (COMMIT_LIMIT / 12 * 7)
 
-enum { FAST_CHUNK_BYTES = 128 };
+/* Following less of each chunk leaves work for the many large ones that reach the commit limit. */
+enum { FAST_CHUNK_BYTES = 128, STARVED_CHUNK_BYTES = 16384 };
 
 /* Heaps in a buffer are common, because they cost no page faults and so run several times faster. */
 static unsigned char buffer[1024 * KIB + 32];
@@ -103,7 +104,9 @@ void open_heap(const struct op *op)
 
   model.is_oracle = face->is_oracle;
   model.max_contexts = SIZE_MAX;
-  model.most_followed = session.rules->is_fast ? FAST_CHUNK_BYTES : SIZE_MAX;
+  model.most_followed = session.rules->is_fast   ? FAST_CHUNK_BYTES
+                        : session.rules->starves ? STARVED_CHUNK_BYTES
+                                                 : SIZE_MAX;
   if (face->heap != NULL) {
     struct heap_view heap;
     face->heap->features(&model.has_red_zones, &model.is_checking);
