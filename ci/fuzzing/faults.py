@@ -60,12 +60,17 @@ class Hunt:
                 return f"{result.finder} on {target}"
         return None
 
-    def teach_corpus(self, target: Target, finding: bytes) -> None:
-        """Waste adds no coverage, so only a kept failure lets the corpus catch it again."""
-        if target.harness == "scale" and replay(target, corpus_files(target.harness)) is None:
-            kept = failures_folder(target.harness) / hashlib.sha1(finding).hexdigest()
+    def confirm(self, target: Target, finding: Path) -> None:
+        """A finding counts only if it passes without the fault. Some are worth keeping."""
+        report = replay(Target(target.harness, target.layout), [finding])
+        # Waste adds no coverage, so only a kept failure lets the corpus catch it again.
+        is_news = target.harness == "scale" and replay(target, corpus_files("scale")) is None
+        kept = failures_folder(target.harness) / hashlib.sha1(finding.read_bytes()).hexdigest()
+        if report is not None or is_news:
             kept.parent.mkdir(parents=True, exist_ok=True)
-            kept.write_bytes(finding)
+            kept.write_bytes(finding.read_bytes())
+        if report is not None:
+            raise FuzzError(f"{kept} fails on {target} with no fault planted: {headline(report)}")
 
     def fuzz_unaided(self, harnesses: Sequence[str]) -> str | None:
         """libFuzzer takes the harnesses in turn from an empty corpus, for ever longer."""
@@ -86,7 +91,7 @@ class Hunt:
                     engine.stop()
                 self.seconds += processor_seconds() - start
                 if engine.findings():
-                    self.teach_corpus(target, engine.findings()[0].read_bytes())
+                    self.confirm(target, engine.findings()[0])
                     return f"{target}: {headline(engine.log_text())}"
                 engine.require_clean_exit()
             turn = min(2 * turn, 64)

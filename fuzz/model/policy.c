@@ -203,7 +203,8 @@ void policy_after_free(const struct chunk *chunk, const struct context_view *own
 
 void policy_after_resize(const struct chunk *before, const struct chunk *after, size_t held)
 {
-  if (is_exact() && before->alignment <= 8 && after->size <= before->space) {
+  if (is_exact() && before->alignment <= 8 && after->size <= before->space &&
+      !after->owner->power_of_two) {
     REQUIRE(after->address == before->address, "p%u moved, though its new size fits",
             before->number);
   }

@@ -172,7 +172,7 @@ static void check_kernel_use(const struct pending *pending)
   const size_t reserve =
       pending->call.code == OP_SET_RESERVE ? pending->call.size : session.reserve;
   if (pending->call.code != OP_TRIM && session_tally.calls == pending->calls_before &&
-      reserve >= kernel.committed && !may_discard_to_grow(pending))
+      reserve >= pending->kernel_before.committed && !may_discard_to_grow(pending))
     REQUIRE(kernel.discards == pending->kernel_before.discards, "memory left within the reserve");
 }
 
