@@ -51,7 +51,7 @@ typedef struct mcx_methods {
   /* Runs once, at the delete or mcx_heap_destroy(). The library then takes back every block. */
   void (*destroy)(const mcx_self *self);
 
-  /* By default, the size asked for, rounded up to 16. */
+  /* By default, and for 0, the size asked for, rounded up to 16. */
   size_t (*chunk_space)(const mcx_self *self, const void *chunk);
 
   /* By default, whether no chunk is live. */

@@ -195,8 +195,9 @@ MCX_EXPORT MCX_MUST_USE mcx_status mcx_create_slab(mcx_heap *heap, mcx_context p
 /*
  * The resets and deletes run each context's callbacks just before they clear it. They fail with
  * MCX_IN_USE or MCX_BUSY before anything changes. They stop part way, with a valid tree, only if
- * a callback makes a doomed context current (MCX_IN_USE) or damage is found (MCX_CORRUPT,
- * MCX_OVERRUN). O(contexts + callbacks + bytes carved) of what they set out to clear, whatever the
+ * a callback makes a doomed context current (MCX_IN_USE), damage is found (MCX_CORRUPT,
+ * MCX_OVERRUN) or a custom kind cannot be cleared (MCX_BUSY, MCX_NO_MEMORY).
+ * O(contexts + callbacks + bytes carved) of what they set out to clear, whatever the
  * tree's depth. Inside a callback, mcx_reset_only() adds the lesser of O(subtree) and O(depths of
  * the running contexts). While a fiber is suspended in a callback, each adds O(depth + subtree).
  */

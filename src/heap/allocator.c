@@ -2,6 +2,7 @@
 
 #include "src/debug/guards.h"
 #include "src/heap/chunks.h"
+#include "src/kinds/kinds.h"
 
 #if !MCX_FREESTANDING
 #include <errno.h>
@@ -48,9 +49,9 @@ size_t mcx_std_usable_size(const mcx_allocator *allocator, const void *chunk)
 {
   mcx_heap *const heap = allocator->heap;
   const int64_t unit = mcx_unit_at(&heap->front.core, chunk);
-  if (mcx_holder(heap, unit) != 0)
+  const int32_t slot = mcx_holder(heap, unit);
+  if (slot != 0 && !mcx_is_custom(heap, slot))
     return mcx_chunk_size(heap, unit);
-  if (chunk != NULL)
-    mcx_fail_chunk(heap, __func__, chunk);
-  return 0;
+  const bool is_live = chunk != NULL && mcx_resolve_custom_chunk(heap, __func__, chunk) != 0;
+  return is_live ? mcx_custom_size(heap, unit) : 0;
 }

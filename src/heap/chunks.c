@@ -87,18 +87,12 @@ static bool may_align(mcx_heap *heap, const char *function, int32_t slot, size_t
   return false;
 }
 
-MCX_CORE_INLINE void *allocate(mcx_heap *heap, int32_t slot, size_t size, size_t alignment,
-                               int flags, const char *function)
+MCX_CORE_INLINE void *allocate(mcx_heap *heap, int32_t slot, size_t size, uint64_t padded,
+                               size_t alignment, int flags, const char *function)
 {
   struct mcx_core *const core = &heap->front.core;
   if (!may_allocate(heap, function, slot, size, flags))
     return NULL;
-  uint64_t padded = (uint64_t)size + MCX_RED_ZONE_BYTES;
-  if (MCX_RARELY(mcx_has_flag(heap, slot, MCX_FLAG_POWER_OF_TWO | MCX_FLAG_CUSTOM))) {
-    if (mcx_is_custom(heap, slot))
-      return mcx_custom_alloc(heap, function, slot, size, alignment, flags);
-    padded = padded_size(heap, slot, size);
-  }
   int64_t unit = 0;
   do {
     mcx_tool_look_away();
@@ -118,11 +112,26 @@ MCX_CORE_INLINE void *allocate(mcx_heap *heap, int32_t slot, size_t size, size_t
   return flags & MCX_ALLOC_ZERO ? mcx_zero(heap, chunk, size) : chunk;
 }
 
+/* For an alignment, a custom kind or rounding to powers of two. */
+static MCX_NOINLINE void *allocate_unusual(mcx_heap *heap, int32_t slot, size_t size,
+                                           size_t alignment, int flags, const char *function)
+{
+  if (!mcx_is_custom(heap, slot))
+    return allocate(heap, slot, size, padded_size(heap, slot, size), alignment, flags, function);
+  return may_allocate(heap, function, slot, size, flags)
+             ? mcx_custom_alloc(heap, function, slot, size, alignment, flags)
+             : NULL;
+}
+
 static MCX_NOINLINE void *allocate_any(mcx_heap *heap, mcx_context context, size_t size, int flags,
                                        const char *function, mcx_refusal_handler on_refusal)
 {
   const int32_t slot = mcx_resolve(heap, function, context);
-  void *const chunk = slot != 0 ? allocate(heap, slot, size, 0, flags, function) : NULL;
+  void *chunk = NULL;
+  if (MCX_USUALLY(slot != 0 && !mcx_has_flag(heap, slot, MCX_FLAG_POWER_OF_TWO | MCX_FLAG_CUSTOM)))
+    chunk = allocate(heap, slot, size, (uint64_t)size + MCX_RED_ZONE_BYTES, 0, flags, function);
+  else if (slot != 0)
+    chunk = allocate_unusual(heap, slot, size, 0, flags, function);
   return chunk != NULL || on_refusal == NULL ? chunk : on_refusal(context, size, flags, function);
 }
 
@@ -159,7 +168,7 @@ void *mcx_alloc_aligned(mcx_heap *heap, mcx_context context, size_t size, size_t
   const int32_t slot = mcx_resolve(heap, __func__, context);
   if (slot == 0 || !may_align(heap, __func__, slot, size, alignment, flags))
     return NULL;
-  return allocate(heap, slot, size, alignment, flags, __func__);
+  return allocate_unusual(heap, slot, size, alignment, flags, __func__);
 }
 
 int64_t mcx_obtain_block(mcx_heap *heap, const char *function, int32_t slot, size_t size,

@@ -23,9 +23,11 @@ mcx_status mcx_get_word(mcx_heap *heap, mcx_context context, void **word)
   return MCX_OK;
 }
 
-static MCX_NOINLINE mcx_status get_custom_word(mcx_heap *heap, const void *chunk, void **word)
+static MCX_NOINLINE mcx_status get_any_word(mcx_heap *heap, const void *chunk, int32_t slot,
+                                            void **word)
 {
-  const int32_t slot = mcx_resolve_custom_chunk(heap, "mcx_get_chunk_word", chunk);
+  if (slot == 0 || mcx_is_custom(heap, slot))
+    slot = mcx_resolve_custom_chunk(heap, "mcx_get_chunk_word", chunk);
   if (slot == 0)
     return heap->error.status;
   *word = mcx_word(heap, slot);
@@ -35,9 +37,9 @@ static MCX_NOINLINE mcx_status get_custom_word(mcx_heap *heap, const void *chunk
 mcx_status mcx_get_chunk_word(mcx_heap *heap, const void *chunk, void **word)
 {
   const int32_t slot = mcx_holder(heap, mcx_unit_at(&heap->front.core, chunk));
-  if (MCX_RARELY(slot == 0 || mcx_is_custom(heap, slot)))
-    return get_custom_word(heap, chunk, word);
-  *word = mcx_word(heap, slot);
+  if (MCX_RARELY((*mcx_flags(heap, slot) & (MCX_FLAG_WORD | MCX_FLAG_CUSTOM)) != MCX_FLAG_WORD))
+    return get_any_word(heap, chunk, slot, word);
+  *word = heap->details[slot].word;
   return MCX_OK;
 }
 

@@ -68,7 +68,7 @@ static void change_doom(mcx_heap *heap, int32_t target, uint32_t from, uint32_t 
   }
 }
 
-static void push_frame(const struct mcx_sweep *sweep)
+MCX_CORE_INLINE void push_frame(const struct mcx_sweep *sweep)
 {
   mcx_heap *const heap = sweep->heap;
   heap->frames[heap->front.callback_depth++] = (struct mcx_frame){

@@ -295,8 +295,11 @@ void *mcx_custom_resize(mcx_heap *heap, const char *function, int32_t slot, void
       return accept_resized(heap, function, slot, chunk, resized, size);
   }
   char *const moved = mcx_custom_alloc(heap, function, slot, size, alignment, flags);
-  if (moved == NULL)
+  if (moved == NULL) {
+    if (heap->error.status != MCX_BUSY) /* any other failure would promise a live chunk */
+      (void)survives(heap, function, slot, chunk, NULL);
     return NULL;
+  }
   const int64_t to = mcx_unit_around(heap, moved);
   if (!survives(heap, function, slot, chunk, moved)) {
     mcx_custom_end_chunks(heap, slot, to, to + 1);
@@ -312,15 +315,16 @@ void *mcx_custom_resize(mcx_heap *heap, const char *function, int32_t slot, void
 
 size_t mcx_custom_space(mcx_heap *heap, int32_t slot, const void *chunk)
 {
+  const size_t rounded = mcx_unit_bytes(mcx_custom_units(heap, mcx_unit_around(heap, chunk)));
   if (methods_of(heap, slot)->chunk_space == NULL || !can_call(heap, slot))
-    return mcx_unit_bytes(mcx_custom_units(heap, mcx_unit_around(heap, chunk)));
+    return rounded;
   const int64_t given = mcx_ledger_rewind(heap, mcx_unit_around(heap, chunk), MCX_USE_PADDING);
   struct call call;
   const size_t space =
       methods_of(heap, slot)
           ->chunk_space(enter(&call, heap, "mcx_chunk_describe", slot), mcx_address(heap, given));
   (void)leave(&call);
-  return space;
+  return space != 0 ? space : rounded;
 }
 
 bool mcx_custom_is_empty(mcx_heap *heap, int32_t slot)

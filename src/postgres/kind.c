@@ -45,13 +45,13 @@ static void call_delete(const mcx_self *self)
     table_of(self)->delete_context(self->context);
 }
 
-/* Asked from inside a method, the heap answers with its default. */
 static size_t call_chunk_space(const mcx_self *self, const void *chunk)
 {
   return table_of(self)->get_chunk_space != NULL ? table_of(self)->get_chunk_space((void *)chunk)
-                                                 : GetMemoryChunkSpace(chunk);
+                                                 : 0;
 }
 
+/* Asked from inside a method, the heap answers with its default. */
 static bool call_is_empty(const mcx_self *self)
 {
   return table_of(self)->is_empty != NULL ? table_of(self)->is_empty(self->context)
