@@ -25,7 +25,7 @@ done
 "${CXX:-$CC}" "$objects"/*.o "${link_flags[@]}" -l:libz.a -pthread -o "$objects/fuzzer"
 
 shopt -s nullglob
-for harness in model misuse scribble exhaustion fast trace_reader; do
+for harness in model misuse scribble exhaustion fast kinds trace_reader; do
   name=$OUT/${harness}_fuzzer
   cp "$objects/fuzzer" "$name"
   printf '[libfuzzer]\nmax_len = 2048\n' >"$name.options"

@@ -4,7 +4,7 @@
 OUT := build/fuzz
 ENGINES := libfuzzer afl cmplog coverage plain
 LAYOUTS := asan release checking fast counted
-HARNESSES := model misuse scribble exhaustion fast scale trace_reader
+HARNESSES := model misuse scribble exhaustion fast scale kinds trace_reader
 
 FLAGS := -std=c11 -Iinclude -I. -gline-tables-only -MMD -MP
 

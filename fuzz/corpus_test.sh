@@ -3,7 +3,7 @@
 set -euo pipefail
 shopt -s nullglob
 
-for harness in model misuse scribble exhaustion fast trace_reader; do
+for harness in model misuse scribble exhaustion fast kinds trace_reader; do
   "$1" "$harness" corpus/"$harness"/* corpus/failures/"$harness"/*
   echo "ok corpus of $harness"
 done

@@ -15,6 +15,7 @@ static const struct rules harnesses[] = {
     {.name = "exhaustion", .starves = true},
     {.name = "fast", .is_fast = true},
     {.name = "scale"},
+    {.name = "kinds"},
     {.name = "trace_reader"},
 };
 enum { HARNESS_COUNT = sizeof harnesses / sizeof *harnesses };
@@ -34,13 +35,15 @@ bool harness_select(const char *name)
 
 bool harness_reads_operations(void)
 {
-  return selected != &harnesses[HARNESS_COUNT - 1];
+  return selected < &harnesses[HARNESS_COUNT - 2];
 }
 
 void harness_run(const uint8_t *data, size_t size)
 {
   if (strcmp(selected->name, "scale") == 0)
     scale_run(data, size);
+  else if (strcmp(selected->name, "kinds") == 0)
+    kinds_run(data, size);
   else if (harness_reads_operations())
     session_run(selected, both_faces, data, size);
   else

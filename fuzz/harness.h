@@ -14,6 +14,7 @@ bool harness_reads_operations(void);
 /* Runs one input, and aborts if the library and the model disagree. */
 void harness_run(const uint8_t *data, size_t size);
 
+void kinds_run(const uint8_t *data, size_t size);
 void trace_reader_run(const uint8_t *data, size_t size);
 
 #endif

@@ -13,9 +13,9 @@ OUT = Path("build/fuzz")
 PROGRAM_HARNESSES = ("model", "misuse", "scribble", "exhaustion")
 # Each build of the library that fuzz/Makefile knows, with the harnesses that run on it.
 DEEP_LAYOUTS = {
-    "release": PROGRAM_HARNESSES,
-    "asan": (*PROGRAM_HARNESSES, "trace_reader"),
-    "checking": ("model", "scribble"),
+    "release": (*PROGRAM_HARNESSES, "kinds"),
+    "asan": (*PROGRAM_HARNESSES, "kinds", "trace_reader"),
+    "checking": ("model", "scribble", "kinds"),
     "counted": ("scale",),
 }
 LAYOUTS = DEEP_LAYOUTS | {"fast": ("fast",)}

@@ -174,7 +174,7 @@ def headline(report: str) -> str:
 
 def shrink(target: Target, data: bytes, scratch: Path) -> bytes:
     """Drops ever smaller runs of operations, or of text, while the input still fails."""
-    unit = 1 if target.harness == "trace_reader" else OPERATION_BYTES
+    unit = 1 if target.harness in ("kinds", "trace_reader") else OPERATION_BYTES
     deadline = time.monotonic() + SHRINK_SECONDS
     width = max(1, len(data) // unit // 2)
     while width >= 1:

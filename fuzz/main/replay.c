@@ -34,7 +34,8 @@ int main(int argc, char **argv)
   session_prints_calls = argc > 1 && strcmp(argv[1], "--print") == 0;
   const int harness = session_prints_calls ? 2 : 1;
   if (argc <= harness + 1 || !harness_select(argv[harness])) {
-    fputs("usage: replay [--print] model|misuse|scribble|exhaustion|fast|scale|trace_reader FILE...\n",
+    fputs("usage: replay [--print] model|misuse|scribble|exhaustion|fast|scale|kinds|trace_reader "
+          "FILE...\n",
           stderr);
     return USAGE_ERROR;
   }
