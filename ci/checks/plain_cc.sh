@@ -13,6 +13,16 @@ cc_line() {
   "$scratch/app"
 }
 
+# With only the public headers in reach.
+example_kinds() {
+  local kind
+  cc -Iinclude -I. -r "${library_sources[@]}" -o "$scratch/memctx.o"
+  for kind in stack guarded; do
+    cc -O2 -Iinclude "examples/${kind}_kind.c" "$scratch/memctx.o" -pthread -o "$scratch/kind"
+    "$scratch/kind"
+  done
+}
+
 # As on MinGW, where a thread's variables are freed before its heap is.
 emulated_tls() {
   clang -femulated-tls -Iinclude -I. tests/postgres/{threads,support,child}.c \
@@ -48,6 +58,7 @@ freestanding() {
 }
 
 check "the cc line" cc_line
+check "the example kinds" example_kinds
 check "threads with emulated thread-local storage" emulated_tls
 for compiler in gcc clang; do
   check "headers as C11 with $compiler" headers_compile "$compiler" -x c -std=c11
