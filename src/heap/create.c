@@ -105,7 +105,10 @@ static mcx_context create(mcx_heap *heap, mcx_context above, const struct reques
   if (check_request(heap, above, request) != MCX_OK)
     return NULL;
   const int32_t parent = mcx_slot(heap, above);
-  int32_t slot = 0;
+  int32_t slot = mcx_slot_end(heap);
+  /* The core reads a new slot before it writes there, which would fault its page in twice. */
+  if (slot < heap->front.core.slot_count && heap->front.core.hint.unused_slot == 0)
+    *mcx_flags(heap, slot) = 0;
   do
     slot = ask_core(heap, parent, request);
   while (mcx_should_retry(heap, slot));
