@@ -14,7 +14,7 @@ GROUPS = {
     "trusted: PostgreSQL's spellings and errors":
         r"src/postgres/|include/memctx/(postgres|palloc|elog)",
     "trusted: reports and debugging aids": r"src/(reports|debug)/",
-    "trusted: creation, callbacks, settings and the other calls": r"",
+    "trusted: creation, callbacks, errors, custom kinds and the other calls": r"",
 }
 COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
 

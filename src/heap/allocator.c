@@ -2,6 +2,7 @@
 
 #include "src/debug/guards.h"
 #include "src/heap/chunks.h"
+#include "src/heap/refusals.h"
 #include "src/kinds/kinds.h"
 
 #if !MCX_FREESTANDING

@@ -4,53 +4,12 @@
 #include "src/core/chunks.h"
 #include "src/debug/guards.h"
 #include "src/debug/record.h"
-#include "src/heap/error.h"
 #include "src/heap/idents.h"
 #include "src/heap/large.h"
-#include "src/heap/locate.h"
+#include "src/heap/refusals.h"
 #include "src/heap/room.h"
 #include "src/kinds/kinds.h"
 #include "src/kinds/ledger.h"
-
-#define PLAIN_ALIGNMENT 8 /* PostgreSQL's; up to this, asking for one adds no rule */
-
-static size_t size_limit(int flags)
-{
-  return flags & MCX_ALLOC_HUGE ? MCX_MAX_HUGE_ALLOC : MCX_MAX_ALLOC;
-}
-
-static inline bool may_allocate(mcx_heap *heap, const char *function, int32_t slot, size_t size,
-                                int flags)
-{
-  if (MCX_RARELY(size > size_limit(flags)))
-    mcx_fail(heap, function, MCX_BAD_SIZE, slot,
-             "invalid memory alloc request size %zu in context \"%s\": the most is %zu", size,
-             mcx_name(heap, slot), size_limit(flags));
-  else if (MCX_RARELY(mcx_critical_sections(heap) != 0) &&
-           !mcx_has_flag(heap, slot, MCX_FLAG_CRITICAL_OK))
-    mcx_fail(heap, function, MCX_CRITICAL, slot,
-             "context \"%s\" may not allocate in a critical section", mcx_name(heap, slot));
-  else
-    return true;
-  return false;
-}
-
-MCX_COLD static void fail_request(mcx_heap *heap, const char *function, int64_t result,
-                                  int32_t slot, size_t size)
-{
-  const char *const name = mcx_name(heap, slot);
-  if (result == MCX_CORE_WRONG_SIZE) {
-    mcx_fail(heap, function, MCX_UNSUPPORTED, slot,
-             "unexpected alloc chunk size %zu (expected %zu) in Slab context \"%s\"", size,
-             (size_t)mcx_node(heap, slot)->chunk_limit - MCX_RED_ZONE_BYTES, name);
-  } else if (result == MCX_CORE_CORRUPT) {
-    mcx_fail(heap, function, MCX_CORRUPT, slot,
-             "a freelist of context \"%s\" is corrupt, probably from a write after free", name);
-  } else {
-    mcx_fail_shortage(heap, function, result, slot);
-    mcx_fail_more(heap, ", on a request of size %zu in context \"%s\"", size, name);
-  }
-}
 
 /* What to ask the core for. */
 static inline uint64_t padded_size(const mcx_heap *heap, int32_t slot, size_t size)
@@ -67,31 +26,11 @@ static uint32_t origin_of(const mcx_heap *heap)
   return (uint32_t)((uintptr_t)heap->front.core.arena / MCX_UNIT_BYTES);
 }
 
-static bool may_align(mcx_heap *heap, const char *function, int32_t slot, size_t size,
-                      size_t alignment, int flags)
-{
-  const char *const name = mcx_name(heap, slot);
-  if ((alignment & (alignment - 1)) != 0 || alignment > MCX_MAX_ALLOC_ALIGNMENT)
-    mcx_fail(heap, function, MCX_BAD_SIZE, slot,
-             "alignment %zu in context \"%s\" is not a power of two up to %zu", alignment, name,
-             MCX_MAX_ALLOC_ALIGNMENT);
-  else if (alignment > PLAIN_ALIGNMENT && size > size_limit(flags) - alignment)
-    mcx_fail(heap, function, MCX_BAD_SIZE, slot,
-             "invalid memory alloc request size %zu + %zu for alignment in context \"%s\"", size,
-             alignment, name);
-  else if (alignment > PLAIN_ALIGNMENT && mcx_node(heap, slot)->kind == MCX_SLAB)
-    mcx_fail(heap, function, MCX_UNSUPPORTED, slot,
-             "Slab context \"%s\" does not support aligned allocation", name);
-  else
-    return true;
-  return false;
-}
-
 MCX_CORE_INLINE void *allocate(mcx_heap *heap, int32_t slot, size_t size, uint64_t padded,
                                size_t alignment, int flags, const char *function)
 {
   struct mcx_core *const core = &heap->front.core;
-  if (!may_allocate(heap, function, slot, size, flags))
+  if (!mcx_may_allocate(heap, function, slot, size, flags))
     return NULL;
   int64_t unit = 0;
   do {
@@ -103,7 +42,7 @@ MCX_CORE_INLINE void *allocate(mcx_heap *heap, int32_t slot, size_t size, uint64
   } while (mcx_should_retry(heap, unit));
   mcx_keep_to_reserve(heap);
   if (MCX_RARELY(unit < 0)) {
-    fail_request(heap, function, unit, slot, size);
+    mcx_fail_request(heap, function, unit, slot, size);
     return NULL;
   }
   mcx_guard_place(heap, unit, 0, size);
@@ -118,7 +57,7 @@ static MCX_NOINLINE void *allocate_unusual(mcx_heap *heap, int32_t slot, size_t 
 {
   if (!mcx_is_custom(heap, slot))
     return allocate(heap, slot, size, padded_size(heap, slot, size), alignment, flags, function);
-  return may_allocate(heap, function, slot, size, flags)
+  return mcx_may_allocate(heap, function, slot, size, flags)
              ? mcx_custom_alloc(heap, function, slot, size, alignment, flags)
              : NULL;
 }
@@ -166,7 +105,7 @@ void *mcx_alloc_aligned(mcx_heap *heap, mcx_context context, size_t size, size_t
                         int flags)
 {
   const int32_t slot = mcx_resolve(heap, __func__, context);
-  if (slot == 0 || !may_align(heap, __func__, slot, size, alignment, flags))
+  if (slot == 0 || !mcx_may_align(heap, __func__, slot, size, alignment, flags))
     return NULL;
   return allocate_unusual(heap, slot, size, alignment, flags, __func__);
 }
@@ -174,8 +113,8 @@ void *mcx_alloc_aligned(mcx_heap *heap, mcx_context context, size_t size, size_t
 int64_t mcx_obtain_block(mcx_heap *heap, const char *function, int32_t slot, size_t size,
                          size_t alignment)
 {
-  if (!may_align(heap, function, slot, size, alignment, MCX_ALLOC_HUGE) ||
-      !may_allocate(heap, function, slot, size, MCX_ALLOC_HUGE))
+  if (!mcx_may_align(heap, function, slot, size, alignment, MCX_ALLOC_HUGE) ||
+      !mcx_may_allocate(heap, function, slot, size, MCX_ALLOC_HUGE))
     return 0;
   int64_t unit = 0;
   do
@@ -184,72 +123,16 @@ int64_t mcx_obtain_block(mcx_heap *heap, const char *function, int32_t slot, siz
   while (mcx_should_retry(heap, unit));
   mcx_keep_to_reserve(heap);
   if (unit < 0)
-    fail_request(heap, function, unit, slot, size);
+    mcx_fail_request(heap, function, unit, slot, size);
   return unit < 0 ? 0 : unit;
-}
-
-static bool multiply(mcx_heap *heap, const char *function, size_t count, size_t size,
-                     size_t *product)
-{
-  if (MCX_USUALLY(!__builtin_mul_overflow(count, size, product)))
-    return true;
-  mcx_fail(heap, function, MCX_BAD_SIZE, 0, "invalid memory allocation request size %zu * %zu",
-           count, size);
-  return false;
 }
 
 void *mcx_alloc_array(mcx_heap *heap, mcx_context context, size_t count, size_t size, int flags)
 {
   size_t bytes = 0;
-  if (!multiply(heap, __func__, count, size, &bytes))
+  if (!mcx_multiply(heap, __func__, count, size, &bytes))
     return NULL;
   return mcx_allocate(heap, context, bytes, flags, __func__);
-}
-
-static bool could_be_bump_chunk(const mcx_heap *heap, int32_t carver, const void *pointer)
-{
-  return mcx_node(heap, carver)->kind == MCX_BUMP && (uintptr_t)pointer % MCX_UNIT_BYTES == 0;
-}
-
-void mcx_fail_chunk(mcx_heap *heap, const char *function, const void *pointer)
-{
-  if (heap == MCX_NO_HEAP)
-    return;
-  const int64_t unit = mcx_unit_around(heap, pointer);
-  const int32_t custom = mcx_span_around(heap, unit).slot;
-  const int32_t slot = custom != 0 ? custom : mcx_carver(heap, unit);
-  if (pointer == NULL)
-    mcx_fail(heap, function, MCX_BAD_CHUNK, 0, "NULL is not a live chunk");
-  else if (unit == 0)
-    mcx_fail(heap, function, MCX_BAD_CHUNK, 0, "%p is not a live chunk: it is outside this heap",
-             pointer);
-  else if (slot == 0)
-    mcx_fail(heap, function, MCX_BAD_CHUNK, 0,
-             "%p is not a live chunk: it was freed, reset or deleted, or is an interior pointer",
-             pointer);
-  else if (mcx_is_custom(heap, slot))
-    mcx_fail(heap, function, MCX_BAD_CHUNK, slot, "%p is not a live chunk of context \"%s\": %s",
-             pointer, mcx_name(heap, slot),
-             mcx_custom_chunk_around(heap, unit) != 0 ? "it is an interior pointer"
-                                                      : "it is already free, or was never a chunk");
-  else if (could_be_bump_chunk(heap, slot, pointer))
-    mcx_fail(heap, function, MCX_UNSUPPORTED, slot,
-             "Bump context \"%s\" cannot free, resize or look up a single chunk",
-             mcx_name(heap, slot));
-  else
-    mcx_fail(heap, function, MCX_BAD_CHUNK, slot, "%p is not a live chunk of context \"%s\": %s",
-             pointer, mcx_name(heap, slot),
-             mcx_core_mark(&heap->front.core, mcx_unit_at(&heap->front.core, pointer)) != 0
-                 ? "it is already free"
-                 : "it is an interior pointer");
-}
-
-int32_t mcx_resolve_custom_chunk(mcx_heap *heap, const char *function, const void *chunk)
-{
-  const int32_t slot = heap != MCX_NO_HEAP ? mcx_custom_holder(heap, chunk) : 0;
-  if (slot == 0)
-    mcx_fail_chunk(heap, function, chunk);
-  return slot;
 }
 
 static MCX_NOINLINE mcx_status free_custom(mcx_heap *heap, void *chunk)
@@ -313,21 +196,13 @@ static void finish_resize(mcx_heap *heap, int32_t slot, int64_t unit, size_t old
   give_back(heap, slot, unit);
 }
 
-MCX_COLD static void *refuse_zeroing(mcx_heap *heap, const char *function, int32_t slot)
-{
-  mcx_fail(heap, function, MCX_BAD_ARGUMENT, slot,
-           "zeroing in context \"%s\" needs the old size: use mcx_realloc_zero or repalloc0",
-           mcx_name(heap, slot));
-  return NULL;
-}
-
 static MCX_NOINLINE void *resize_custom(mcx_heap *heap, void *chunk, size_t size, int flags,
                                         const char *function)
 {
   const int32_t slot = mcx_resolve_custom_chunk(heap, function, chunk);
-  if (slot == 0 || !may_allocate(heap, function, slot, size, flags))
+  if (slot == 0 || !mcx_may_allocate(heap, function, slot, size, flags))
     return NULL;
-  return flags & MCX_ALLOC_ZERO ? refuse_zeroing(heap, function, slot)
+  return flags & MCX_ALLOC_ZERO ? mcx_refuse_zeroing(heap, function, slot)
                                 : mcx_custom_resize(heap, function, slot, chunk, size, flags);
 }
 
@@ -342,11 +217,11 @@ static void *resize(mcx_heap *heap, void *chunk, size_t size, int flags, const c
                         core->marks[unit] < MCX_MARK_LIVE_SOLE;
   if (MCX_RARELY(!is_plain) && mcx_is_custom(heap, slot))
     return resize_custom(heap, chunk, size, flags, function);
-  if (!may_allocate(heap, function, slot, size, flags) ||
+  if (!mcx_may_allocate(heap, function, slot, size, flags) ||
       mcx_inspect_chunk(heap, function, slot, unit) != MCX_OK)
     return NULL;
   if (MCX_RARELY(flags & MCX_ALLOC_ZERO))
-    return refuse_zeroing(heap, function, slot);
+    return mcx_refuse_zeroing(heap, function, slot);
   const size_t old_size = is_plain ? 0 : mcx_chunk_size(heap, unit);
   const uint64_t padded = padded_size(heap, slot, size);
   int64_t to = 0;
@@ -360,7 +235,7 @@ static void *resize(mcx_heap *heap, void *chunk, size_t size, int flags, const c
     finish_resize(heap, slot, unit, old_size, to, size);
   mcx_keep_to_reserve(heap);
   if (MCX_RARELY(to < 0)) {
-    fail_request(heap, function, to, slot, size);
+    mcx_fail_request(heap, function, to, slot, size);
     return NULL;
   }
   mcx_record(heap, to == unit ? "realloc %zu %zu" : "realloc %zu %zu %zu", (size_t)unit, size,
@@ -376,7 +251,7 @@ void *mcx_realloc(mcx_heap *heap, void *chunk, size_t size, int flags)
 void *mcx_realloc_array(mcx_heap *heap, void *chunk, size_t count, size_t size, int flags)
 {
   size_t bytes = 0;
-  if (!multiply(heap, __func__, count, size, &bytes))
+  if (!mcx_multiply(heap, __func__, count, size, &bytes))
     return NULL;
   return resize(heap, chunk, bytes, flags, __func__);
 }
@@ -391,44 +266,4 @@ void *mcx_realloc_zero(mcx_heap *heap, void *chunk, size_t old_size, size_t size
   if (resized != NULL)
     mcx_zero(heap, resized + old_size, size - old_size);
   return resized;
-}
-
-/* A method may ask about any byte of its own blocks, as about the chunk that it is freeing. */
-static MCX_NOINLINE mcx_status describe_custom(mcx_heap *heap, const void *chunk,
-                                               mcx_chunk_info *info)
-{
-  const int32_t slot = mcx_span_around(heap, mcx_unit_around(heap, chunk)).slot;
-  const bool is_live = mcx_custom_holder(heap, chunk) != 0;
-  if (!is_live && !mcx_has_flag(heap, slot, MCX_FLAG_IN_METHOD)) {
-    mcx_fail_chunk(heap, "mcx_chunk_describe", chunk);
-    return heap->error.status;
-  }
-  info->owner = mcx_handle(heap, slot);
-  info->space = is_live ? mcx_custom_space(heap, slot, chunk) : 0;
-  return MCX_OK;
-}
-
-mcx_status mcx_chunk_describe(mcx_heap *heap, const void *chunk, mcx_chunk_info *info)
-{
-  const struct mcx_core *const core = &heap->front.core;
-  const int32_t slot = mcx_holder(heap, mcx_unit_at(core, chunk));
-  if (MCX_RARELY(slot == 0 || mcx_is_custom(heap, slot)))
-    return describe_custom(heap, chunk, info);
-  info->owner = mcx_handle(heap, slot);
-  info->space = mcx_unit_bytes(mcx_core_chunk_units(core, mcx_unit_at(core, chunk)));
-  return MCX_OK;
-}
-
-mcx_status mcx_contains(mcx_heap *heap, mcx_context context, const void *pointer, bool *contains)
-{
-  const int32_t slot = mcx_resolve(heap, __func__, context);
-  if (slot == 0)
-    return MCX_BAD_CONTEXT;
-  if (mcx_is_custom(heap, slot))
-    *contains = mcx_custom_holder(heap, pointer) == slot;
-  else if (could_be_bump_chunk(heap, slot, pointer))
-    *contains = mcx_carver(heap, mcx_unit_around(heap, pointer)) == slot;
-  else
-    *contains = mcx_holder(heap, mcx_unit_at(&heap->front.core, pointer)) == slot;
-  return MCX_OK;
 }

@@ -13,12 +13,6 @@ void *mcx_allocate(mcx_heap *heap, mcx_context context, size_t size, int flags,
 int64_t mcx_obtain_block(mcx_heap *heap, const char *function, int32_t slot, size_t size,
                          size_t alignment);
 
-/* The custom context of a live chunk. For any other pointer it records the failure and returns 0. */
-int32_t mcx_resolve_custom_chunk(mcx_heap *heap, const char *function, const void *chunk);
-
-/* Records why `pointer` is not a live chunk. */
-MCX_COLD void mcx_fail_chunk(mcx_heap *heap, const char *function, const void *pointer);
-
 #pragma GCC visibility pop
 
 #endif

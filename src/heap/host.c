@@ -1,8 +1,8 @@
 #include "src/heap/host.h"
 
 #include "src/debug/guards.h"
-#include "src/heap/chunks.h"
 #include "src/heap/error.h"
+#include "src/heap/refusals.h"
 
 mcx_status mcx_set_word(mcx_heap *heap, mcx_context context, void *word)
 {

@@ -21,6 +21,12 @@ int32_t mcx_carver(const mcx_heap *heap, int64_t unit);
  */
 int64_t mcx_chunk_around(mcx_heap *heap, int64_t unit);
 
+static inline bool mcx_could_be_bump_chunk(const mcx_heap *heap, int32_t carver,
+                                           const void *pointer)
+{
+  return mcx_node(heap, carver)->kind == MCX_BUMP && (uintptr_t)pointer % MCX_UNIT_BYTES == 0;
+}
+
 #pragma GCC visibility pop
 
 #endif
