@@ -8,7 +8,7 @@
 # shellcheck source=ci/common.sh
 source "$(dirname "$0")/../common.sh"
 
-need_bazel frama-c-base why3 z3
+[[ ${1:-} == lines ]] || need_bazel frama-c-base why3 z3
 
 target=()
 case ${1:-} in

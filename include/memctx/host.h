@@ -49,11 +49,16 @@ MCX_EXPORT void mcx_follow_critical(mcx_heap *heap, const volatile uint32_t *cou
 /*
  * A host's own allocation functions may start with these two, which memctx.h defines inline. Each
  * does the usual case of mcx_alloc() or mcx_free() with all its checks and no call. Otherwise it
- * returns NULL or false with no effect and no error, and the host makes the full call. O(1).
+ * returns NULL or false with no effect and no error. O(1).
  *
  *   void *mcx_try_alloc(mcx_heap *heap, mcx_context context, size_t size);
  *   bool mcx_try_free(mcx_heap *heap, void *chunk);
+ *
+ * The host then calls these, which are mcx_alloc_extended() and mcx_free() without that first try.
  */
+MCX_EXPORT MCX_MUST_USE void *mcx_alloc_declined(mcx_heap *heap, mcx_context context, size_t size,
+                                                 int flags);
+MCX_EXPORT mcx_status mcx_free_declined(mcx_heap *heap, void *chunk);
 
 /*
  * For an exit path that starts inside a callback and will never return to it. Ends every running

@@ -60,6 +60,16 @@ void mcx_follow_critical(mcx_heap *heap, const volatile uint32_t *counter)
   mcx_update_gates(heap);
 }
 
+void *mcx_alloc_declined(mcx_heap *heap, mcx_context context, size_t size, int flags)
+{
+  return mcx_alloc_slow(heap, context, size, flags, "mcx_alloc", NULL);
+}
+
+mcx_status mcx_free_declined(mcx_heap *heap, void *chunk)
+{
+  return mcx_free_slow(heap, chunk);
+}
+
 void mcx_abandon_callbacks(mcx_heap *heap)
 {
   mcx_unwind(heap, 0);

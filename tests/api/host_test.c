@@ -175,9 +175,21 @@ TEST(an_exit_from_a_callback_can_clean_up)
   assert_int_equal(mcx_callback_depth(heap), 0);
 }
 
+TEST(what_the_usual_case_declines_is_finished_with_every_check)
+{
+  assert_null(mcx_try_alloc(heap, top, MIB));
+  void *const chunk = mcx_alloc_declined(heap, top, MIB, MCX_ALLOC_ZERO);
+  assert_filled(chunk, MIB, 0);
+  assert_false(mcx_try_free(heap, chunk));
+  assert_ok(mcx_free_declined(heap, chunk));
+  assert_refused(mcx_free_declined(heap, chunk), MCX_BAD_CHUNK, "not a live chunk");
+  assert_no_chunk(mcx_alloc_declined(heap, NULL, 8, 0), MCX_BAD_CONTEXT, "NULL");
+}
+
 int run_host_tests(void)
 {
   const struct CMUnitTest tests[] = {
+      HEAP_TEST(what_the_usual_case_declines_is_finished_with_every_check),
       HEAP_TEST(a_word_outlasts_resets_and_moves_but_not_its_context),
       HEAP_TEST(only_a_live_chunk_leads_to_a_word),
       HEAP_TEST(every_route_to_death_is_heard_children_first),

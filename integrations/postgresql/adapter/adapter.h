@@ -30,6 +30,13 @@ static inline struct shadow *shadow_of(MemoryContext context)
   return (struct shadow *)context;
 }
 
+ADAPTER_COLD _Noreturn void adapter_raise_null(const char *function, const char *what);
+
+/* For the start of a call, before it reads a field. */
+#define ADAPTER_REQUIRE(pointer, what)                                                             \
+  (unlikely((pointer) == NULL) ? adapter_raise_null(__func__, what) : (void)0)
+#define ADAPTER_REQUIRE_CONTEXT(context) ADAPTER_REQUIRE(context, "a live context")
+
 static inline mcx_context handle_of(MemoryContext context)
 {
   return shadow_of(context)->handle;

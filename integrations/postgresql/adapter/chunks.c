@@ -11,13 +11,17 @@ _Static_assert(MCXT_ALLOC_HUGE == MCX_ALLOC_HUGE && MCXT_ALLOC_ZERO == MCX_ALLOC
  */
 static pg_attribute_always_inline void *try_alloc(MemoryContext context, Size size)
 {
+  if (unlikely(context == NULL))
+    return NULL;
   context->isReset = false;
   return mcx_try_alloc(adapter_heap, handle_of(context), size);
 }
 
 static pg_noinline void *allocate(MemoryContext context, Size size, int flags)
 {
-  void *const chunk = mcx_alloc_extended(adapter_heap, handle_of(context), size, flags);
+  if (unlikely(context == NULL))
+    adapter_raise_null("palloc", "a live context");
+  void *const chunk = mcx_alloc_declined(adapter_heap, handle_of(context), size, flags);
   return likely(chunk != NULL) ? chunk : adapter_refuse_request("palloc", size, flags);
 }
 
@@ -54,12 +58,15 @@ void *MemoryContextAllocZero(MemoryContext context, Size size)
 
 void *MemoryContextAllocExtended(MemoryContext context, Size size, int flags)
 {
-  context->isReset = false;
-  return allocate(context, size, flags);
+  void *const chunk = try_alloc(context, size);
+  if (unlikely(chunk == NULL))
+    return allocate(context, size, flags);
+  return flags & MCXT_ALLOC_ZERO ? memset(chunk, 0, size) : chunk;
 }
 
 void *MemoryContextAllocAligned(MemoryContext context, Size size, Size alignto, int flags)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   context->isReset = false;
   void *const chunk = mcx_alloc_aligned(adapter_heap, handle_of(context), size, alignto, flags);
   return likely(chunk != NULL) ? chunk : adapter_refuse_request("palloc_aligned", size, flags);
@@ -82,7 +89,7 @@ void *palloc_aligned(Size size, Size alignto, int flags)
 
 static pg_noinline void release(void *pointer)
 {
-  ADAPTER_INSIST("pfree", mcx_free(adapter_heap, pointer));
+  ADAPTER_INSIST("pfree", mcx_free_declined(adapter_heap, pointer));
 }
 
 void pfree(void *pointer)
@@ -196,6 +203,7 @@ void *repalloc_mul_extended(void *p, Size s1, Size s2, int flags)
 
 char *MemoryContextStrdup(MemoryContext context, const char *string)
 {
+  ADAPTER_REQUIRE(string, "a string");
   const Size size = strlen(string) + 1;
   return memcpy(MemoryContextAlloc(context, size), string, size);
 }
@@ -207,6 +215,7 @@ char *pstrdup(const char *in)
 
 char *pnstrdup(const char *in, Size len)
 {
+  ADAPTER_REQUIRE(in, "a string");
   const Size length = strnlen(in, len);
   char *const copy = palloc(length + 1);
   copy[length] = '\0';
@@ -215,6 +224,7 @@ char *pnstrdup(const char *in, Size len)
 
 char *pchomp(const char *in)
 {
+  ADAPTER_REQUIRE(in, "a string");
   const char *end = strchr(in, '\0');
   while (end != in && end[-1] == '\n')
     end--;

@@ -204,6 +204,7 @@ static pg_noinline __attribute__((flatten)) void reset_alone(MemoryContext conte
 
 void MemoryContextReset(MemoryContext context)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   if (context->firstchild != NULL)
     reset_tree(context);
   else if (!context->isReset)
@@ -212,22 +213,26 @@ void MemoryContextReset(MemoryContext context)
 
 void MemoryContextResetOnly(MemoryContext context)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   if (!context->isReset)
     reset_alone(context);
 }
 
 void MemoryContextResetChildren(MemoryContext context)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   sweep(__func__, mcx_reset_children, context);
 }
 
 __attribute__((flatten)) void MemoryContextDelete(MemoryContext context)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   sweep(__func__, mcx_delete, context);
 }
 
 void MemoryContextDeleteChildren(MemoryContext context)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   if (context->firstchild != NULL || context->type == T_Invalid)
     sweep(__func__, mcx_delete_children, context);
 }
@@ -244,6 +249,7 @@ _Static_assert(SAME_PLACE(func) && SAME_PLACE(arg) && SAME_PLACE(next),
 
 void MemoryContextRegisterResetCallback(MemoryContext context, MemoryContextCallback *cb)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   ADAPTER_INSIST(__func__,
                  mcx_register_callback(adapter_heap, handle_of(context), (mcx_callback *)cb));
   context->isReset = false;
@@ -252,6 +258,7 @@ void MemoryContextRegisterResetCallback(MemoryContext context, MemoryContextCall
 
 void MemoryContextSetParent(MemoryContext context, MemoryContext new_parent)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   if (context->parent == new_parent && context->type != T_Invalid)
     return;
   ADAPTER_INSIST(__func__, mcx_set_parent(adapter_heap, handle_of(context),
@@ -264,17 +271,20 @@ void MemoryContextSetParent(MemoryContext context, MemoryContext new_parent)
 
 MemoryContext MemoryContextGetParent(MemoryContext context)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   return context->parent;
 }
 
 void MemoryContextSetIdentifier(MemoryContext context, const char *id)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   ADAPTER_INSIST(__func__, mcx_set_ident(adapter_heap, handle_of(context), id));
   context->ident = id;
 }
 
 void MemoryContextAllowInCriticalSection(MemoryContext context, bool allow)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   ADAPTER_INSIST(__func__, mcx_allow_in_critical(adapter_heap, handle_of(context), allow));
   context->allowInCritSection = allow;
 }

@@ -13,6 +13,12 @@ static _Noreturn void raise_refusal(const char *function)
   pg_unreachable();
 }
 
+void adapter_raise_null(const char *function, const char *what)
+{
+  elog(ERROR, "%s: NULL is not %s", function, what);
+  pg_unreachable();
+}
+
 void adapter_recover(const char *function)
 {
   const mcx_error *const error = mcx_last_error(adapter_heap);

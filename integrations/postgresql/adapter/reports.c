@@ -14,11 +14,13 @@ static bool holds_nothing(MemoryContext context)
 
 bool MemoryContextIsEmpty(MemoryContext context)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   return context->firstchild == NULL && holds_nothing(context);
 }
 
 __attribute__((flatten)) Size MemoryContextMemAllocated(MemoryContext context, bool recurse)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   Size bytes = 0;
   recurse = recurse && context->firstchild != NULL; /* a hash aggregate asks for every group */
   ADAPTER_INSIST(__func__, mcx_held_bytes(adapter_heap, handle_of(context), recurse, &bytes));
@@ -38,6 +40,7 @@ static MemoryContextCounters count(MemoryContext context, bool recurse)
 
 void MemoryContextMemConsumed(MemoryContext context, MemoryContextCounters *consumed)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   *consumed = count(context, true);
 }
 
@@ -93,6 +96,7 @@ static bool write_to_log(void *pending, const char *text, size_t length)
 void MemoryContextStatsDetail(MemoryContext context, int max_level, int max_children,
                               bool print_to_stderr)
 {
+  ADAPTER_REQUIRE_CONTEXT(context);
   const mcx_stats_options options = {max_level, max_children, .log_style = !print_to_stderr};
   struct pending_line line = {0};
   if (print_to_stderr) {

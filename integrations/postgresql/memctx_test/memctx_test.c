@@ -35,6 +35,24 @@ SCENARIO(foreign_pointer)
   return unnoticed;
 }
 
+SCENARIO(alloc_in_null)
+{
+  (void)MemoryContextAlloc(NULL, 8);
+  return unnoticed;
+}
+
+SCENARIO(delete_null)
+{
+  MemoryContextDelete(NULL);
+  return unnoticed;
+}
+
+SCENARIO(copy_null)
+{
+  (void)pstrdup(NULL);
+  return unnoticed;
+}
+
 SCENARIO(interior_pointer)
 {
   pfree((char *)palloc0(64) + 16);
@@ -246,6 +264,9 @@ static const struct {
 } scenarios[] = {
     ENTRY(double_pfree),
     ENTRY(foreign_pointer),
+    ENTRY(alloc_in_null),
+    ENTRY(delete_null),
+    ENTRY(copy_null),
     ENTRY(interior_pointer),
     ENTRY(repalloc_after_reset),
     ENTRY(alloc_in_deleted),

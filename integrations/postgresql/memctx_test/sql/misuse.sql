@@ -6,7 +6,7 @@ SELECT pg_backend_pid() AS pid \gset
 SELECT name, memctx_try(name) FROM unnest(ARRAY[
   'double_pfree', 'foreign_pointer', 'interior_pointer', 'repalloc_after_reset',
   'alloc_in_deleted', 'reset_deleted', 'delete_twice', 'delete_current', 'delete_error_context',
-  'cycle', 'callback_twice']) AS name;
+  'cycle', 'callback_twice', 'alloc_in_null', 'delete_null', 'copy_null']) AS name;
 -- So it does when the error reaches the client.
 \set VERBOSITY sqlstate
 SELECT memctx_run('double_pfree');
