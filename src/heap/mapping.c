@@ -184,8 +184,11 @@ static mcx_heap *map_at(void *place, struct mcx_bounds room, struct mcx_bounds b
 mcx_heap *mcx_map_reserved(struct mcx_bounds bounds)
 {
   const bool is_roomy = bounds.pages >= roomy_home.pages && bounds.slots >= roomy_home.slots;
-  mcx_heap *const spare = is_roomy ? reuse_spare(bounds) : NULL;
-  return spare != NULL ? spare : map_at(NULL, is_roomy ? roomy_home : tight_home, bounds);
+  mcx_heap *heap = is_roomy ? reuse_spare(bounds) : NULL;
+  /* A roomy home and eager growth would count against that limit, once for each thread. */
+  if (heap == NULL && is_roomy && mcx_os_limits_data())
+    heap = mcx_map_distant(bounds);
+  return heap != NULL ? heap : map_at(NULL, is_roomy ? roomy_home : tight_home, bounds);
 }
 
 /*
@@ -202,11 +205,25 @@ static void *distant_place(size_t number)
   return (void *)(uintptr_t)(span + mcx_round_up(offset % span, DISTANT_ALIGNMENT));
 }
 
+/*
+ * Once heaps have come and gone, the count no longer names a free place. Each further try draws
+ * afresh from a range twice as wide, of which the heaps that exist can fill ever less.
+ */
+static size_t place_to_try(int try)
+{
+  static atomic_uint draws;
+  const size_t count = mcx_mapped_heaps();
+  if (try == 0)
+    return count;
+  const uint32_t fraction = atomic_fetch_add(&draws, 1) * UINT32_C(0x9e3779b9);
+  return (size_t)(fraction * ((uint64_t)(count + 1) << try) >> 32);
+}
+
 mcx_heap *mcx_map_distant(struct mcx_bounds bounds)
 {
   mcx_heap *heap = NULL;
   (void)mcx_drop_spare_heaps(); /* address space is short */
   for (int try = 0; UINTPTR_MAX > UINT32_MAX && heap == NULL && try < DISTANT_TRIES; try++)
-    heap = map_at(distant_place(mcx_mapped_heaps() + ((size_t)1 << try) - 1), tight_home, bounds);
+    heap = map_at(distant_place(place_to_try(try)), tight_home, bounds);
   return heap;
 }

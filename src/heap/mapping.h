@@ -11,7 +11,10 @@
 
 #pragma GCC visibility push(hidden)
 
-/* Each returns an empty heap with its core started, or NULL if the kernel refuses. */
+/*
+ * Each returns an empty heap with its core started, or NULL if the kernel refuses. Under a limit on
+ * data the first also prefers a distant heap.
+ */
 mcx_heap *mcx_map_reserved(struct mcx_bounds bounds);
 mcx_heap *mcx_map_distant(struct mcx_bounds bounds);
 

@@ -159,6 +159,16 @@ bool mcx_os_release(void *start, size_t size)
 
 #endif
 
+bool mcx_os_limits_data(void)
+{
+#ifdef RLIMIT_DATA
+  struct rlimit limit;
+  return getrlimit(RLIMIT_DATA, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
+#else
+  return false;
+#endif
+}
+
 void *mcx_os_remap(void *start, size_t old_size, size_t size)
 {
   /* Sanitizers do not follow mremap. */

@@ -17,6 +17,9 @@ size_t mcx_os_page_size(void);
 /* The most address space that the process may map, or SIZE_MAX. */
 size_t mcx_os_address_limit(void);
 
+/* Whether usable memory counts against a limit of the process even while it is untouched. */
+bool mcx_os_limits_data(void);
+
 /* A clock. Only policy depends on it, so it may jump. */
 int64_t mcx_os_seconds(void);
 

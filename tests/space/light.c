@@ -43,6 +43,27 @@ static void distant_heaps_leave_each_other_room(void)
   assert_non_null(mcx_alloc_extended(first, first_top, GIB, MCX_ALLOC_HUGE));
 }
 
+static void distant_heaps_can_replace_each_other_for_ever(void)
+{
+  enum { POOL = 200 };
+  mcx_heap *pool[POOL] = {NULL};
+  const size_t before = mapped();
+  allow_more(RLIMIT_AS, before, GIB);
+  for (size_t i = 0; i < (size_t)20 * POOL; i++) {
+    assert_ok(mcx_heap_destroy(pool[i % POOL]));
+    open_many_heaps(1, KIB);
+    pool[i % POOL] = heap;
+    assert_true(heap_info().max_bytes > GIB);
+  }
+  assert_in_range(mapped() - before, 0, 192 * KIB * POOL);
+}
+
+static void a_thousand_heaps_share_a_data_limit(void)
+{
+  allow_more(RLIMIT_DATA, charged(), 192 * MIB);
+  open_many_heaps(1000, 20 * KIB);
+}
+
 static void a_dump_holds_what_is_in_use(void)
 {
   const size_t before = dumpable();
@@ -188,6 +209,8 @@ int run_light_tests(void)
       ISOLATED(a_small_heap_takes_six_mappings_at_most),
       ISOLATED(the_last_of_five_thousand_heaps_is_still_large),
       ISOLATED(distant_heaps_leave_each_other_room),
+      ISOLATED(distant_heaps_can_replace_each_other_for_ever),
+      ISOLATED(a_thousand_heaps_share_a_data_limit),
       ISOLATED(a_dump_holds_what_is_in_use),
       ISOLATED(a_later_heap_needs_no_memory_and_one_call),
       ISOLATED(a_later_heap_inherits_no_byte_chunk_or_handle),
