@@ -9,6 +9,7 @@
 #define LONG_STEP 65536
 #define SHORTEST_HOLE 8192 /* pages; shorter stretches are only discarded */
 #define MOST_HOLES 1024
+#define HIGH_PEAK 65536 /* pages */
 
 void mcx_use_pages(mcx_heap *heap, int64_t count)
 {
@@ -147,6 +148,10 @@ uint32_t mcx_return_idle_pages(mcx_heap *heap, uint32_t kept)
   struct mcx_core *const core = &heap->front.core;
   if (heap->kernel_page == 0)
     return 0;
+  /* Contexts that were deleted with a peak would keep the arena and its tables from shrinking. */
+  if (mcx_idle_pages(heap) >= (uint64_t)kept + HIGH_PEAK)
+    while (mcx_core_evict(core)) {
+    }
   (void)mcx_core_merge_parked(core);
   const uint32_t had = core->hint.dirty_pages;
   while (core->hint.dirty_pages > kept) {

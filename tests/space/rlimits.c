@@ -140,6 +140,20 @@ static void a_peak_leaves_no_charge(void)
   assert_ok(mcx_heap_check(heap));
 }
 
+static void contexts_deleted_with_a_peak_leave_no_charge(void)
+{
+  const size_t before = charged();
+  reopen_heap(0, 0);
+  mcx_context peak = make_set(top, "peak");
+  for (size_t i = 0; i < 160; i++) {
+    assert_non_null(mcx_alloc(heap, peak, 6 * MIB));
+    make_set(peak, "child");
+  }
+  assert_ok(mcx_delete(heap, peak));
+  assert_in_range(charged(), 0, before + 3 * MIB);
+  assert_ok(mcx_heap_check(heap));
+}
+
 int run_rlimit_tests(void)
 {
   const struct CMUnitTest rlimits[] = {
@@ -150,6 +164,7 @@ int run_rlimit_tests(void)
       ISOLATED(a_request_that_half_fits_changes_nothing),
       ISOLATED(a_fixed_reserve_gives_way_to_a_request),
       ISOLATED(a_peak_leaves_no_charge),
+      ISOLATED(contexts_deleted_with_a_peak_leave_no_charge),
   };
   return cmocka_run_group_tests(rlimits, NULL, NULL);
 }
