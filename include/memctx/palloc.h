@@ -161,17 +161,18 @@ static inline MCX_PG_CHUNK_OR_NULL(1) void *palloc_aligned(Size size, Size align
 }
 
 /* A product that wraps is an ERROR under any flags. */
-static inline MCX_PG_CHUNK(1, 2) void *palloc_mul(Size size, Size count)
+/* The attribute has the count first, or gcc would call the arguments of palloc_array transposed. */
+static inline MCX_PG_CHUNK(2, 1) void *palloc_mul(Size size, Size count)
 {
   return mcx_pg_alloc_here(mcx_pg_product(size, count, __func__), 0, __func__);
 }
 
-static inline MCX_PG_CHUNK(1, 2) void *palloc0_mul(Size size, Size count)
+static inline MCX_PG_CHUNK(2, 1) void *palloc0_mul(Size size, Size count)
 {
   return mcx_pg_alloc_here(mcx_pg_product(size, count, __func__), MCXT_ALLOC_ZERO, __func__);
 }
 
-static inline MCX_PG_CHUNK_OR_NULL(1, 2) void *palloc_mul_extended(Size size, Size count, int flags)
+static inline MCX_PG_CHUNK_OR_NULL(2, 1) void *palloc_mul_extended(Size size, Size count, int flags)
 {
   return mcx_pg_alloc_here(mcx_pg_product(size, count, __func__), flags, __func__);
 }
@@ -204,12 +205,12 @@ static inline MCX_PG_CHUNK_OR_NULL(2) void *repalloc_extended(void *chunk, Size 
   return mcx_pg_realloc(chunk, size, flags, __func__);
 }
 
-static inline MCX_PG_CHUNK(2, 3) void *repalloc_mul(void *chunk, Size size, Size count)
+static inline MCX_PG_CHUNK(3, 2) void *repalloc_mul(void *chunk, Size size, Size count)
 {
   return mcx_pg_realloc(chunk, mcx_pg_product(size, count, __func__), 0, __func__);
 }
 
-static inline MCX_PG_CHUNK_OR_NULL(2, 3) void *repalloc_mul_extended(void *chunk, Size size,
+static inline MCX_PG_CHUNK_OR_NULL(3, 2) void *repalloc_mul_extended(void *chunk, Size size,
                                                                      Size count, int flags)
 {
   return mcx_pg_realloc(chunk, mcx_pg_product(size, count, __func__), flags, __func__);
