@@ -4,6 +4,7 @@
 import ctypes
 import sys
 from ctypes import POINTER, byref, c_bool, c_char_p, c_int, c_size_t, c_void_p
+from typing import Any
 
 OK, OVER_LIMIT, BAD_CHUNK = 0, 3, 4
 DEFAULT_SIZES = (0, 8192, 8388608)
@@ -17,7 +18,7 @@ class Error(ctypes.Structure):
 
 def load(path: str) -> ctypes.CDLL:
     library = ctypes.CDLL(path)
-    for function, result, arguments in [
+    signatures: list[tuple[Any, object, object]] = [
         (library.mcx_heap_create, c_int, (c_void_p, POINTER(Heap))),
         (library.mcx_heap_destroy, c_int, (Heap,)),
         (library.mcx_last_error, POINTER(Error), (Heap,)),
@@ -28,7 +29,8 @@ def load(path: str) -> ctypes.CDLL:
         (library.mcx_alloc, c_void_p, (Heap, Context, c_size_t)),
         (library.mcx_free, c_int, (Heap, c_void_p)),
         (library.mcx_reset, c_int, (Heap, Context)),
-    ]:
+    ]
+    for function, result, arguments in signatures:
         function.restype, function.argtypes = result, arguments
     return library
 

@@ -59,7 +59,7 @@ exports_whole_api() {
 # Another language sees the names as they are written, before any macro.
 exports_documented_names() {
   local documented
-  documented=$(grep -ohP '\bmcx_\w+(?=\()' "$1"/include/memctx/{memctx,host,allocator}.h | sort -u)
+  documented=$(grep -ohP '\bmcx_\w+(?=\()' "$1"/include/memctx/{memctx,host,allocator,kind}.h | sort -u)
   grep -qx mcx_alloc <<<"$documented"
   ! grep -vxFf <(nm --dynamic --defined-only --format=just-symbols "$1/lib/$soname") <<<"$documented"
 }
