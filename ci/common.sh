@@ -103,3 +103,18 @@ fails_with() {
   fi
   grep -Eq -- "$pattern" <<<"$output" || die "expected '$pattern' in: $output"
 }
+
+# need_conda NAME PACKAGE...: sets $conda_prefix to a folder with these conda-forge packages. Without
+# micromamba the script ends, as a failure in CI.
+need_conda() {
+  conda_prefix=${XDG_CACHE_HOME:-$HOME/.cache}/memctx/$1
+  [[ ! -s $conda_prefix/conda-meta/history ]] || return 0
+  if ! command -v micromamba >/dev/null; then
+    local lack="this check needs micromamba, to install ${*:2} from conda-forge"
+    [[ ${CI:-} != true ]] || die "$lack"
+    echo "note: $lack" >&2
+    exit 0
+  fi
+  micromamba create --quiet --yes --prefix "$conda_prefix" --channel conda-forge "${@:2}" >&2 ||
+    { rm -rf "$conda_prefix" && die "could not install ${*:2}"; }
+}
