@@ -41,7 +41,7 @@ void mcx_os_decommit(void *start, size_t size)
   (void)start, (void)size;
 }
 
-#else
+#elif !defined(_WIN32) /* see windows.c */
 
 #include <sys/mman.h>
 #include <sys/resource.h>

@@ -55,6 +55,8 @@ void mcx_pg_abandon_thread(void)
 static void on_thread_exit(void *value)
 {
   mcx_heap *const heap = value;
+  if (heap == NULL) /* MinGW calls this for a value that was cleared, too. */
+    return;
   if (!mcx_pg_has_heap()) /* Emulated thread-local storage is freed by a key of its own. */
     use_heap(heap);
   mcx_pg_abandon_stack();
@@ -63,6 +65,24 @@ static void on_thread_exit(void *value)
   (void)MemoryContextSetErrorHandler(NULL);
   mcx_pg_abandon_thread();
 }
+
+#ifdef _WIN32
+/*
+ * MinGW frees the variables of a thread from CreateThread before it runs the destructors of keys,
+ * and leaves them dangling. The loader calls these sections in order, and MinGW's is XLD.
+ */
+static void __stdcall on_thread_event(void *module, unsigned long event, void *unused)
+{
+  enum { THREAD_DETACH = 3 };
+  (void)module, (void)unused;
+  for (void *heap; event == THREAD_DETACH && has_exit_key && !is_unloaded &&
+                   (heap = pthread_getspecific(exit_key)) != NULL;)
+    on_thread_exit(heap);
+}
+
+__attribute__((section(".CRT$XLB"), used)) static __typeof__(on_thread_event) *const thread_hook =
+    on_thread_event;
+#endif
 
 static void create_exit_key(void)
 {
