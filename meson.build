@@ -2,7 +2,7 @@
 project(
   'memctx',
   'c',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'MIT',
   meson_version: '>=0.57',
   default_options: ['c_std=c11', 'default_library=static'],

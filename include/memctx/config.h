@@ -3,9 +3,9 @@
 #define MEMCTX_CONFIG_H
 
 #define MCX_VERSION_MAJOR 0
-#define MCX_VERSION_MINOR 1
+#define MCX_VERSION_MINOR 2
 #define MCX_VERSION_PATCH 0
-#define MCX_VERSION_STRING "0.1.0"
+#define MCX_VERSION_STRING "0.2.0"
 /* For comparisons in #if: 1.2.3 is 10203. */
 #define MCX_VERSION (MCX_VERSION_MAJOR * 10000 + MCX_VERSION_MINOR * 100 + MCX_VERSION_PATCH)
 
@@ -44,7 +44,11 @@
 #define MCX_EXPORT __attribute__((visibility("default")))
 #define MCX_MUST_USE __attribute__((warn_unused_result))
 #define MCX_SIZED_BY(...) __attribute__((alloc_size(__VA_ARGS__)))
+#if defined(__MINGW32__) && !defined(__clang__) /* where printf means the one without %zu */
+#define MCX_PRINTF(string, first) __attribute__((format(gnu_printf, string, first)))
+#else
 #define MCX_PRINTF(string, first) __attribute__((format(printf, string, first)))
+#endif
 #define MCX_USUALLY(condition) __builtin_expect(!!(condition), 1)
 #define MCX_RARELY(condition) __builtin_expect(!!(condition), 0)
 #else

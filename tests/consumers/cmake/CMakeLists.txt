@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.13)
 project(app C CXX)
 
-find_package(memctx 0.1 REQUIRED)
+find_package(memctx 0.2 REQUIRED)
 
 add_executable(app_shared ../app.c)
 target_link_libraries(app_shared PRIVATE memctx::memctx)
