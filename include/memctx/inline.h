@@ -1,4 +1,4 @@
-/* The inline paths of memctx.h, which includes this file. Nothing else here is for direct use. */
+/* The inline paths of memctx.h, which includes this file. Use only what it and host.h name. */
 #ifndef MEMCTX_INLINE_H
 #define MEMCTX_INLINE_H
 

@@ -1,5 +1,5 @@
 /*
- * memctx: memory contexts on an explicit heap, with status codes. No longjmp and no globals.
+ * memctx: memory contexts on an explicit heap, with status codes and no longjmp.
  *
  * Failure. A call that fails changes nothing, unless its comment says otherwise, except that before
  * a refusal for want of room contexts give up their empty blocks and uncarved pages. It returns a
@@ -147,7 +147,7 @@ typedef struct mcx_heap_info {
 MCX_EXPORT void mcx_heap_describe(const mcx_heap *heap, mcx_heap_info *info);
 
 /*
- * Verifies every table and freelist. Fails with MCX_CORRUPT or MCX_OVERRUN.
+ * Verifies every table and freelist. Fails with MCX_CORRUPT, MCX_OVERRUN or MCX_BAD_KIND.
  * O(committed bytes + contexts * meters).
  */
 MCX_EXPORT mcx_status mcx_heap_check(mcx_heap *heap);

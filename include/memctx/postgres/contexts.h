@@ -70,7 +70,7 @@ static inline MemoryContext MemoryContextSwitchTo(MemoryContext context)
 /*
  * The resets and deletes run each context's callbacks just before they clear it. It is an ERROR
  * if one would delete the current context, TopMemoryContext or ErrorContext.
- * O(contexts + bytes carved) of what they clear.
+ * Cost as mcx_reset().
  */
 /* Deletes the descendants, then frees every chunk. */
 static inline void MemoryContextReset(MemoryContext context)
@@ -109,7 +109,7 @@ typedef void (*MemoryContextCallbackFunction)(void *arg);
 /* Fill in func and arg. What a callback may do is stated at mcx_callback. */
 typedef mcx_callback MemoryContextCallback;
 
-/* Registering twice, or unregistering what is not there, is an ERROR. O(context's callbacks). */
+/* Registering twice, or unregistering what is not there, is an ERROR. Cost as in memctx.h. */
 #define MemoryContextRegisterResetCallback mcx_pg_register_callback
 #define MemoryContextUnregisterResetCallback mcx_pg_unregister_callback
 MCX_EXPORT void MemoryContextRegisterResetCallback(MemoryContext context,
@@ -192,7 +192,7 @@ typedef struct MemoryContextCounters {
 MCX_EXPORT void MemoryContextGetCounters(MemoryContext context, MemoryContextCounters *counters);
 MCX_EXPORT void MemoryContextMemConsumed(MemoryContext context, MemoryContextCounters *counters);
 
-/* For code that names the type. As in PostgreSQL, no public function takes one. */
+/* Only a custom kind's stats method takes one, and it is always NULL. */
 typedef void (*MemoryStatsPrintFunc)(MemoryContext context, void *passthru,
                                      const char *stats_string, bool print_to_stderr);
 
