@@ -2,8 +2,8 @@
  * A kind of context for hunting a bug in a release build, on the mcx_ API. Each chunk ends at an
  * inaccessible page, and stays inaccessible for a while after a free or a reset.
  *
- * A chunk is 16-aligned, so an overrun within its last 16 bytes goes unseen. Each live chunk costs
- * two kernel mappings, of which Linux allows a process about 65,000.
+ * A chunk is 16-aligned, so an overrun within its last 16 bytes goes unseen. Each chunk, live or
+ * in quarantine, costs two kernel mappings, of which Linux allows a process about 65,000.
  */
 
 /* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
@@ -20,7 +20,8 @@
 
 /* ---- The kind ---- */
 
-enum { QUARANTINE_BLOCKS = 64 };
+/* A reset of more chunks than this guards only its oldest ones. */
+enum { QUARANTINE_BLOCKS = 4096 };
 
 /* A block is this header, a gap, the chunk and the guard page. */
 typedef struct header {
@@ -31,7 +32,7 @@ typedef struct header {
 typedef struct guarded {
   header *newest;
   void *quarantine[QUARANTINE_BLOCKS]; /* a ring of inaccessible blocks */
-  size_t next;
+  size_t oldest, waiting;
 } guarded;
 
 static size_t round_up(size_t size, size_t step)
@@ -44,15 +45,11 @@ static size_t page_bytes(void)
   return (size_t)sysconf(_SC_PAGESIZE);
 }
 
-/* Frees the block that has waited longest, if the ring is full, and steps past its place. */
-static void **make_place(const mcx_self *self)
+static void free_oldest(const mcx_self *self)
 {
   guarded *state = self->state;
-  void **place = &state->quarantine[state->next++ % QUARANTINE_BLOCKS];
-  if (*place != NULL)
-    mcx_block_free(self->heap, self->context, *place);
-  *place = NULL;
-  return place;
+  mcx_block_free(self->heap, self->context, state->quarantine[state->oldest++ % QUARANTINE_BLOCKS]);
+  state->waiting--;
 }
 
 static void *guarded_alloc(const mcx_self *self, size_t size, int flags)
@@ -62,8 +59,9 @@ static void *guarded_alloc(const mcx_self *self, size_t size, int flags)
   size_t page = page_bytes(), space = round_up(size + (size == 0), 16);
   size_t open_bytes = round_up(sizeof(header) + space, page);
   header *block = mcx_block_alloc(self->heap, self->context, open_bytes + page, page);
-  for (int i = 0; block == NULL && i < QUARANTINE_BLOCKS; i++) { /* live chunks come first */
-    make_place(self);
+  while (block == NULL && state->waiting > 0) { /* live chunks come first */
+    for (size_t half = state->waiting / 2; state->waiting > half;)
+      free_oldest(self);
     block = mcx_block_alloc(self->heap, self->context, open_bytes + page, page);
   }
   if (block == NULL)
@@ -87,7 +85,9 @@ static void retire(const mcx_self *self, header *block)
   if (block->older != NULL)
     block->older->newer = block->newer;
   mcx_block_protect(self->heap, self->context, block, block->open_bytes, true);
-  *make_place(self) = block;
+  if (state->waiting == QUARANTINE_BLOCKS)
+    free_oldest(self);
+  state->quarantine[(state->oldest + state->waiting++) % QUARANTINE_BLOCKS] = block;
 }
 
 static void guarded_free(const mcx_self *self, void *chunk)
@@ -160,9 +160,16 @@ int main(void)
   expect(write_faults(name, 0), "a use of the old address faults");
   expect(mcx_free(heap, name) == MCX_BAD_CHUNK, "a double free is refused");
 
-  expect(mcx_reset(heap, context) == MCX_OK && write_faults(row, 0), "a use after reset faults");
+  char *last = NULL;
+  for (int i = 0; i < 200; i++)
+    last = mcx_alloc(heap, context, 96);
+  expect(last != NULL && mcx_reset(heap, context) == MCX_OK && write_faults(row, 0) &&
+             write_faults(last, 0),
+         "a use after reset faults, in the oldest chunk and in the newest");
 
-  bool all_served = mcx_set_limit(heap, context, 40 * page_bytes()) == MCX_OK;
+  size_t held = 0;
+  bool all_served = mcx_held_bytes(heap, context, false, &held) == MCX_OK &&
+                    mcx_set_limit(heap, context, held) == MCX_OK;
   for (int i = 0; i < 200; i++)
     all_served &= mcx_free(heap, mcx_alloc(heap, context, 100)) == MCX_OK;
   expect(all_served, "the quarantine gives way to a limit");
