@@ -5,6 +5,7 @@
 #include "src/heap/idents.h"
 #include "src/heap/large.h"
 #include "src/heap/locate.h"
+#include "src/heap/text.h"
 #include "src/kinds/kinds.h"
 #include "src/kinds/ledger.h"
 
@@ -72,6 +73,15 @@ static bool leave(const struct call *call)
   const mcx_status status = mcx_leave_frame(&call->sweep);
   mcx_unwind(call->sweep.heap, call->sweep.depth);
   return status == MCX_OK;
+}
+
+/* A kind may quote the heap's last error, whose text the new failure overwrites. */
+static mcx_status fail_quoting(mcx_heap *heap, const char *function, mcx_status status,
+                               int32_t slot, const char *cause)
+{
+  char copy[sizeof heap->message] = "";
+  memcpy(copy, cause, mcx_clipped_length(cause, sizeof copy - 1));
+  return mcx_fail(heap, function, status, slot, "%s", copy);
 }
 
 /* ---- A context's life ---- */
@@ -145,8 +155,8 @@ mcx_status mcx_custom_destroy(const struct mcx_sweep *sweep, int32_t slot)
 
 void *mcx_refuse(const mcx_self *self, mcx_status status, const char *cause)
 {
-  mcx_fail(self->heap, __func__, status != MCX_OK ? status : MCX_BAD_KIND,
-           mcx_slot(self->heap, self->context), "%s", cause != NULL ? cause : "(no cause given)");
+  fail_quoting(self->heap, __func__, status != MCX_OK ? status : MCX_BAD_KIND,
+               mcx_slot(self->heap, self->context), cause != NULL ? cause : "(no cause given)");
   return NULL;
 }
 
@@ -376,7 +386,9 @@ mcx_status mcx_custom_check(mcx_heap *heap, const char *function, int32_t slot)
   const char *const fault = methods_of(heap, slot)->check(enter(&call, heap, function, slot));
   if (!leave(&call))
     return MCX_BUSY;
-  return fault == NULL ? MCX_OK
-                       : mcx_fail(heap, function, MCX_BAD_KIND, slot, "%s, in context \"%s\"",
-                                  fault, mcx_name(heap, slot));
+  if (fault == NULL)
+    return MCX_OK;
+  fail_quoting(heap, function, MCX_BAD_KIND, slot, fault);
+  mcx_fail_more(heap, ", in context \"%s\"", mcx_name(heap, slot));
+  return MCX_BAD_KIND;
 }

@@ -344,6 +344,31 @@ TEST(bad_arguments_are_named)
   plan.fault = NULL;
 }
 
+static const char *last_cause(const mcx_self *self)
+{
+  assert_int_equal(mcx_free(self->heap, self->state), MCX_BAD_CHUNK);
+  return mcx_last_error(self->heap)->cause;
+}
+
+static void *refuse_with_last_cause(const mcx_self *self, size_t size, int flags)
+{
+  (void)size, (void)flags;
+  return mcx_refuse(self, MCX_NO_MEMORY, last_cause(self));
+}
+
+TEST(a_kind_may_quote_the_last_error)
+{
+  static const mcx_methods quoter = {
+      .name = "Quoter", .alloc = refuse_with_last_cause, .reset = meddle, .check = last_cause};
+  mcx_context context = NULL;
+  assert_ok(mcx_create_custom(heap, top, "mine", &quoter, 0, &context));
+  assert_null(mcx_alloc(heap, context, 8));
+  assert_has(mcx_last_error(heap)->cause, "not a live chunk");
+  assert_int_equal(mcx_heap_check(heap), MCX_BAD_KIND);
+  assert_has(mcx_last_error(heap)->cause, "not a live chunk");
+  assert_ok(mcx_delete(heap, context));
+}
+
 TEST(a_reused_slot_is_built_in_again)
 {
   assert_ok(mcx_delete(heap, make_carver(top)));
@@ -383,6 +408,7 @@ int main(void)
       HEAP_TEST(callbacks_come_before_the_destroy_method_at_the_heap_s_end_too),
       HEAP_TEST(protected_pages_are_reopened_before_anyone_else_gets_them),
       HEAP_TEST(bad_arguments_are_named),
+      HEAP_TEST(a_kind_may_quote_the_last_error),
       HEAP_TEST(a_reused_slot_is_built_in_again),
       HEAP_TEST(debugging_builds_see_each_chunk),
   };
