@@ -41,7 +41,8 @@ typedef struct mcx_methods {
 
   /*
    * Returns the chunk, resized or moved. On NULL, and by default, the library allocates, copies and
-   * frees. It always does for aligned chunks, for secrets and in builds with red zones.
+   * frees. It always does for aligned chunks, for secrets and in builds with red zones. If the free
+   * method then leaves by longjmp, the old chunk has ended and the copy waits for the reset.
    */
   void *(*resize)(const mcx_self *self, void *chunk, size_t size, int flags);
 
@@ -51,7 +52,7 @@ typedef struct mcx_methods {
   /* Runs once, at the delete or mcx_heap_destroy(). The library then takes back every block. */
   void (*destroy)(const mcx_self *self);
 
-  /* By default, and for 0, the size asked for, rounded up to 16. */
+  /* By default, and for 0, the size asked for, rounded up to 16. Asking for the owner calls it. */
   size_t (*chunk_space)(const mcx_self *self, const void *chunk);
 
   /* By default, whether no chunk is live. */
@@ -113,7 +114,10 @@ MCX_EXPORT mcx_status mcx_block_protect(mcx_heap *heap, mcx_context context, voi
 
 /* ---- Sanitizers, Valgrind and the checking build ---- */
 
-/* What they add to each request: 16, and 0 in any other build. */
+/*
+ * What they add to each request: 16, and 0 in any other build. Bytes of a block that have never been
+ * in a chunk are the kind's, so an access that jumps the red zone and lands there goes unseen.
+ */
 MCX_EXPORT size_t mcx_red_zone_bytes(void);
 
 /* They forbid a chunk's bytes when it ends. Call this before keeping records of your own there. */
