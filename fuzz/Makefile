@@ -27,12 +27,13 @@ plain.cc := clang
 plain.link := clang
 plain.main := fuzz/main/replay.c
 
-# The hunt for planted faults sets OPTIMIZE=-O0, since it compiles far more than it runs.
+# Coverage and the hunt for planted faults set OPTIMIZE=-O0, since they compile more than they run.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 asan.flags := -O1 $(OPTIMIZE) $(SANITIZERS) -DMCX_RECORDING
 fast.flags := -O2 $(OPTIMIZE) $(SANITIZERS) -fsanitize-trap=undefined
 release.flags := -O2 $(OPTIMIZE) -DNDEBUG
-counted.flags := $(release.flags) -fsanitize-coverage=trace-pc -Wl,--wrap=__sanitizer_cov_trace_pc \
+# The bounds on steps are for optimised code.
+counted.flags := -O2 -DNDEBUG -fsanitize-coverage=trace-pc -Wl,--wrap=__sanitizer_cov_trace_pc \
                  -Wno-unused-command-line-argument
 checking.flags := -O1 $(OPTIMIZE) -DMCX_CHECKING -DMCX_RECORDING
 

@@ -98,7 +98,7 @@ def print_gaps(name: str, file: FileCoverage) -> None:
 
 
 def measure() -> Coverage:
-    build([f"coverage-{layout}" for layout in DEEP_LAYOUTS])
+    build([*(f"coverage-{layout}" for layout in DEEP_LAYOUTS), "OPTIMIZE=-O0"])
     coverage: Coverage = defaultdict(FileCoverage)
     with tempfile.TemporaryDirectory() as scratch:
         for layout in DEEP_LAYOUTS:

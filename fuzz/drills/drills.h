@@ -32,6 +32,15 @@ void drill_symbols(const struct drill *drill);
 void drill_report(const struct drill *drill);
 void drill_pending_errors(const struct drill *drill);
 
+/* ---- core.c, crowding.c ---- */
+
+void drill_core_arguments(const struct drill *drill);
+void drill_crowding(const struct drill *drill);
+
+/* ---- fibers.c ---- */
+
+void drill_fibers(const struct drill *drill);
+
 /* ---- threads.c ---- */
 
 void drill_thread_state(const struct drill *drill);

@@ -5,6 +5,7 @@
 #include "fuzz/faces/faces.h"
 #include "fuzz/faces/heap.h"
 #include "fuzz/mismatch.h"
+#include "memctx/host.h"
 
 static mcx_context top, current_context;
 static jmp_buf *handler;
@@ -85,6 +86,8 @@ static void *obtain_chunk(const struct call *call)
   mcx_heap *const heap = face_heap;
   switch (call->code) {
   case OP_ALLOC:
+    if (call->form % 8 == 7)
+      return mcx_alloc_declined(heap, call->context, call->size, call->flags);
     return call->flags == 0 && call->form % 4 != 3
                ? mcx_alloc(heap, call->context, call->size)
                : mcx_alloc_extended(heap, call->context, call->size, call->flags);
@@ -144,7 +147,8 @@ static mcx_status perform_for_status(const struct call *call, struct result *res
   mcx_context context = call->context;
   switch (call->code) {
   case OP_FREE:
-    return mcx_free(heap, call->pointer);
+    return call->form % 8 == 7 ? mcx_free_declined(heap, call->pointer)
+                               : mcx_free(heap, call->pointer);
   case OP_DESCRIBE_CHUNK:
     return mcx_chunk_describe(heap, call->pointer, &(mcx_chunk_info){0});
   case OP_CONTAINS:

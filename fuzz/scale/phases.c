@@ -441,6 +441,8 @@ void scale_run(const uint8_t *data, size_t size)
     print_line("%s: crowd %u, worker %u, form %u, size %zu", op_name(op.code), op.a % CROWDS,
                op.b % WORKERS, op.form, size_for(&scale.workers[op.b % WORKERS], op.x));
     steps_begin_phase();
+    if (scale.is_bounded) /* Idle memory gives way by a walk of the heap, which must stay rare. */
+      steps_allow((struct stated){.contexts = scale.count});
     goes_on = run_phase(&op) && scale.asked < BYTES_PER_INPUT;
     steps_end_phase(op.code, scale.milestones);
   }
