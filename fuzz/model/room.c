@@ -125,9 +125,15 @@ static struct extent pages_of_chunk(const struct chunk *chunk)
   return (struct extent){page_below(extent.from), page_above(extent.to)};
 }
 
+/* A current block that has emptied shrinks to one page, whose place the model has forgotten. */
+static bool may_keep_a_page(const struct context *context)
+{
+  return context->largest_shared != 0 && (context->kind == GENERATION || context->kind == SLAB);
+}
+
 static size_t needed_by(const struct context *context)
 {
-  size_t bytes = context->asked_keeper;
+  size_t bytes = context->asked_keeper + (may_keep_a_page(context) ? PAGE : 0);
   FOR_EACH_CHUNK (chunk) {
     if (chunk->owner == context && chunk->is_dedicated)
       bytes += pages_of_chunk(chunk).to - pages_of_chunk(chunk).from;
@@ -194,7 +200,7 @@ static bool may_lack(size_t bytes, bool counts_idle_blocks)
 {
   static struct extent taken[MAX_CONTEXTS + MAX_CHUNKS + MAX_REGIONS + 1];
   const struct room_state *const room = &model.room;
-  size_t count = 0, unplaced = 0, largest_unplaced = 0;
+  size_t count = 0, unplaced = 0, largest_unplaced = PAGE;
   if (room->has_lost_track || model.is_damaged || bytes > room->usable)
     return true;
   FOR_EACH_CONTEXT (context) {
@@ -205,6 +211,7 @@ static bool may_lack(size_t bytes, bool counts_idle_blocks)
       unplaced++;
       largest_unplaced = larger(largest_unplaced, context->asked_keeper);
     }
+    unplaced += may_keep_a_page(context);
     if (counts_idle_blocks && idle_blocks(context) > 0) {
       unplaced += idle_blocks(context);
       largest_unplaced = larger(largest_unplaced, room_largest_block(context));
