@@ -148,5 +148,8 @@ int64_t mcx_shorten_arena(mcx_heap *heap, int64_t count)
     heap->mapping.usable_end = page_address(heap, first);
   }
   (void)cut_at(heap, count); /* on failure more stays mapped than is used */
+  /* The heap's end tells the sanitizer only of the pages that it still counts. */
+  char *const unused = page_address(heap, count);
+  mcx_tool_allow(unused, (size_t)(heap->mapping.usable_end - unused));
   return count;
 }
