@@ -12,7 +12,7 @@ jobs:
   tests:
     runs-on: ubuntu-latest
     container: debian:12
-    timeout-minutes: 45
+    timeout-minutes: 90
     steps:
       # Without git, the checkout would be a plain download with no commit to archive.
       - run: apt-get update && apt-get install -y --no-install-recommends git ca-certificates

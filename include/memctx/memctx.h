@@ -9,9 +9,10 @@
  *
  * Cost is the worst case, apart from the kernel's work and the caller's callbacks. "Meters" are
  * the ancestors that have a limit or are tracked. Whatever takes or frees a block also pays
- * O(meters), and a step for each size of free run within an eighth of the one that it uses. Whatever
- * frees pages beyond the reserve also pays what mcx_heap_set_reserve() does. A request that finds no
- * room at first pays O(contexts + blocks) under the limit that it met, or in the heap if that is full.
+ * O(meters), and a step for each size of free run within an eighth of the one that it uses.
+ * Whatever frees pages beyond the reserve also pays what mcx_heap_set_reserve() does. A request
+ * that finds no room at first pays O(contexts + blocks) under the limit that it met, or in the heap
+ * if that is full, whether it then succeeds or not.
  *
  * One thread uses a heap at a time. A heap may pass between threads under the caller's lock.
  */
