@@ -213,7 +213,7 @@ int main(void)
   StackRelease(stack, mark);
   expect(MemoryContextMemAllocated(stack, false) == held && sum(tree) == 10,
          "a release gives back the later blocks and keeps what is older");
-  expect(is_refused(first) && is_refused((char *)tree + 16),
+  expect(is_refused(first) && is_refused((char *)tree + 8),
          "a released chunk and an interior pointer are refused");
 
   MemoryContextSetLimit(stack, 65536);

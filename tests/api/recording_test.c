@@ -8,7 +8,8 @@ static char expected[1024];
 /* A chunk goes by the number of its first word, and the arena's first page is not shown. */
 static size_t number_of(const void *chunk)
 {
-  return ((size_t)((const char *)chunk - (const char *)heap_info().arena) + MCX_PAGE_BYTES) / 8;
+  return ((size_t)((const char *)chunk - (const char *)heap_info().arena) + MCX_PAGE_BYTES) /
+         MCX_UNIT_BYTES;
 }
 
 TEST(every_call_that_succeeds_is_written)

@@ -2,6 +2,7 @@
 #define _DEFAULT_SOURCE
 #include "tests/space/process.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -55,11 +56,11 @@ static void under_a_data_limit(void)
   assert_most_can_be_used_and_returned(256 * MIB);
 }
 
-/* Root is exempt from the limit. */
+/* Root is exempt from the limit, except in a user namespace, which may have no other user. */
 static void lock_all_memory_within(size_t bytes)
 {
   allow_more(RLIMIT_MEMLOCK, 0, bytes);
-  assert_true(getuid() != 0 || setuid(65534) == 0);
+  assert_true(getuid() != 0 || setuid(65534) == 0 || errno == EINVAL);
   assert_int_equal(mlockall(MCL_FUTURE), 0);
 }
 

@@ -31,7 +31,7 @@ case $tool in
     ;;
 esac
 
-mapfile -t sources < <(find -L src/heap src/reports src/debug src/core src/os -name '*.c')
+mapfile -t sources < <(find -L src/heap src/kinds src/reports src/debug src/core src/os -name '*.c')
 "${compiler[@]}" -O0 -g -gdwarf-4 -Iinclude -I. tests/visible/bugs.c "${sources[@]}" -o "$scratch/bugs"
 
 run() {
