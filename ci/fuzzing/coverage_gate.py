@@ -106,6 +106,7 @@ def measure() -> Coverage:
             add_lines(coverage, export(arguments, "lcov"))
             add_branches(coverage, export(arguments, "text"))
     sources = {str(path.relative_to(ROOT)) for path in ROOT.glob("src/**/*.c")}
+    sources.remove("src/os/windows.c")  # compiles to nothing here
     if missing := sources - coverage.keys():
         raise FuzzError(f"no coverage was recorded for {', '.join(sorted(missing))}")
     return coverage

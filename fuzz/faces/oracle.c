@@ -46,7 +46,7 @@ static bool is_available(const struct call *call)
   case OP_CREATE_SLAB:
     return (refusals & ~ONLY(BAD_SIZE)) == 0 && is_slab_comparable(call);
   case OP_PRINTF: /* It tries 128 bytes first, and frees them if they are too few. */
-    return refusals == 0 && context->kind != SLAB && context->kind != BUMP;
+    return refusals == 0 && context != NULL && context->kind != SLAB && context->kind != BUMP;
   case OP_STRDUP:
     return refusals == 0 && !call->on;
   case OP_ALLOC:
@@ -60,7 +60,7 @@ static bool is_available(const struct call *call)
                          : (refusals & ~(ONLY(BAD_SIZE) | ONLY(UNSUPPORTED))) == 0;
   case OP_ALLOC_ALIGNED: /* It asks for size + alignment, unchecked, which could be a Slab's size. */
     if (refusals == ONLY(UNSUPPORTED))
-      return call->size == context->slab_chunk;
+      return context != NULL && call->size == context->slab_chunk;
     return refusals == 0 && call->size + call->other <= LARGEST_REQUEST;
   case OP_SWITCH_TO:
     return !model_is_doomed(context);
