@@ -36,7 +36,7 @@ function(memctx_usage target)
   target_include_directories(${target} PUBLIC ${PROJECT_SOURCE_DIR}/include)
   target_compile_definitions(${target} PUBLIC ${defines})
   target_compile_options(${target} PUBLIC $<$<COMPILE_LANGUAGE:C>:-fexceptions>)
-  target_compile_features(${target} PUBLIC c_std_11)
+  target_compile_features(${target} PRIVATE c_std_11)
   target_link_libraries(${target} PUBLIC Threads::Threads)
 endfunction()
 

@@ -19,6 +19,7 @@ while (($# > 0)); do
 done
 need_packages git python3 gcc libc6-dev
 
+[[ -e .git ]] || die "./run archive needs a git checkout"
 make_scratch
 git diff --quiet HEAD || echo "note: uncommitted changes are left out" >&2
 git archive HEAD -- include src packaging LICENSE MODULE.bazel meson.build | tar -x -C "$scratch"

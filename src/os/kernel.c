@@ -1,7 +1,9 @@
 /* The kernel calls, for POSIX systems. A freestanding build has none to make. */
 
+#ifndef _GNU_SOURCE
 /* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 #define _GNU_SOURCE 1 /* for MAP_ANONYMOUS, madvise and mremap under -std=c11 */
+#endif
 
 #include "src/os/kernel.h"
 
