@@ -33,6 +33,12 @@ with_cmake() {
   [[ ! -e $build/installed ]]
 }
 
+from_cxx_alone() {
+  cmake -G Ninja -S "$scratch/consumers/cmake-cxx" -B "$scratch/cxx" -DFOLDER="$unpacked"
+  ninja -C "$scratch/cxx" -j "${JOBS:-$(nproc)}"
+  "$scratch/cxx/app"
+}
+
 with_meson() {
   local project=$scratch/consumers/meson
   rm -rf "$project"/{build,subprojects}
@@ -68,6 +74,7 @@ check "BUILD_SHARED_LIBS is obeyed" grep -q "libmemctx.so.${version%.*}" "$scrat
 check "add_subdirectory, with the options" with_cmake from-folder \
   "memctx $version checking recording valgrind" -DFOLDER="$unpacked" \
   -DMEMCTX_{CHECKING,RECORDING,VALGRIND}=ON
+check "a project that enables only C++" from_cxx_alone
 check "cmake --install gives the tree of ./run install" installs_alike
 
 check "Meson from the archive" with_meson "[wrap-file]
