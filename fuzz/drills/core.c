@@ -34,7 +34,7 @@ static void pass_bad_numbers(struct mcx_core *core, int32_t live, int64_t excess
   CHECK(mcx_core_drop_pages(core, core->page_count + excess) == MCX_CORE_BAD_ARGUMENT);
   CHECK(mcx_core_find_space(core, -excess, 16, 0) == MCX_CORE_NOT_CHUNK);
   CHECK(mcx_core_chunk_units(core, -excess) == MCX_CORE_NOT_CHUNK);
-  CHECK(!mcx_core_shed(core, 0) && !mcx_core_shed(core, (int32_t)(core->page_count + excess)));
+  CHECK(!mcx_core_shed(core, 0) && !mcx_core_shed(core, (int32_t)(core->slot_count + excess)));
 }
 
 void drill_core_arguments(const struct drill *drill)

@@ -95,7 +95,7 @@ static int raise_in_arguments(void)
 static void end_process(void *argument)
 {
   const struct drill *const drill = argument;
-  for (unsigned i = 0; drill->op.b % 2 == 1 && i < ERRORDATA_STACK_SIZE; i++) {
+  for (volatile unsigned i = 0; drill->op.b % 2 == 1 && i < ERRORDATA_STACK_SIZE; i++) {
     PG_TRY();
     elog(ERROR, "pending");
     PG_CATCH();

@@ -196,6 +196,7 @@ struct expectation {
   outcome_set refusals; /* If there are any, the call must fail with one of them. */
   outcome_set excuses;  /* Otherwise it succeeds, or fails with one of these. */
   size_t block_needed;  /* NO_MEMORY needs a heap with no free run this long. 0: never. */
+  bool presses;         /* It cannot succeed unless idle memory gives way. */
 };
 
 struct expectation model_predict(const struct call *call);
@@ -222,7 +223,8 @@ bool room_may_pass_a_limit(const struct context *context, size_t bytes);
 bool room_may_lack(size_t bytes);
 bool room_may_be_tight(size_t bytes);
 
-size_t room_largest_block(const struct context *context); /* of its shared ones */
+size_t room_needed_by_subtree(const struct context *root); /* once all that is idle has given way */
+size_t room_largest_block(const struct context *context);  /* of its shared ones */
 size_t room_most_held_by(const struct context *context);
 
 /* ---- clearing.c ---- */

@@ -163,8 +163,24 @@ static outcome_set refusals_of_move(const struct call *call, const struct contex
     return ONLY(BAD_CONTEXT);
   return refusal_if(model_is_within(parent, context), CYCLE) |
          refusal_if(model_is_busy(context) || model_is_doomed(context), BUSY) |
-         refusal_if(parent != NULL && model_is_doomed(parent), BUSY) |
-         refusal_if(model_passes_a_limit(parent, model_subtree_held(context), context), OVER_LIMIT);
+         refusal_if(parent != NULL && model_is_doomed(parent), BUSY);
+}
+
+static struct expectation predict_move(const struct call *call, const struct context *context)
+{
+  const struct context *const parent = model_context(call->parent);
+  const bool presses = model_passes_a_limit(parent, model_subtree_held(context), context);
+  const bool may_fail = presses && room_may_pass_a_limit(parent, room_needed_by_subtree(context));
+  return (struct expectation){.refusals = refusals_of_move(call, context),
+                              .excuses = refusal_if(may_fail, OVER_LIMIT),
+                              .presses = presses};
+}
+
+static struct expectation predict_limit(const struct context *context, size_t limit)
+{
+  const bool presses = limit != 0 && model_subtree_held(context) > limit;
+  const bool may_fail = presses && room_needed_by_subtree(context) > limit;
+  return (struct expectation){.excuses = refusal_if(may_fail, OVER_LIMIT), .presses = presses};
 }
 
 static outcome_set refusals_of_record(const struct call *call, const struct context *context)
@@ -188,12 +204,8 @@ static outcome_set refusals_on_live_context(const struct call *call, const struc
   case OP_DELETE:
   case OP_DELETE_CHILDREN:
     return model_refuses_clearing(call->code, context);
-  case OP_SET_PARENT:
-    return refusals_of_move(call, context);
   case OP_SET_PINNED:
     return refusal_if(call->on && model_is_doomed(context), BUSY);
-  case OP_SET_LIMIT:
-    return refusal_if(call->size != 0 && model_subtree_held(context) > call->size, OVER_LIMIT);
   case OP_SET_POWER_OF_TWO:
     return refusal_if(context->kind != ALLOCSET, UNSUPPORTED);
   case OP_GET_USAGE:
@@ -252,6 +264,10 @@ struct expectation model_predict(const struct call *call)
   default:
     break;
   }
+  if (context != NULL && call->code == OP_SET_PARENT)
+    return predict_move(call, context);
+  if (context != NULL && call->code == OP_SET_LIMIT)
+    return predict_limit(context, call->size);
   if (context != NULL)
     return refused_if(refusals_on_live_context(call, context));
   const bool has_record = call->code == OP_REGISTER || call->code == OP_UNREGISTER;

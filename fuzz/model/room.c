@@ -1,8 +1,8 @@
 /*
  * How much room there must be, worked out from the calls made and the addresses returned alone.
  *
- * Under pressure a context may keep its first block, its dedicated chunks and the regions in which
- * it has carved. Everything else must give way before a limit or a full heap refuses. Where the
+ * Under pressure a context may keep its first block, its dedicated chunks and the regions that hold
+ * a live chunk. Everything else must give way before a limit or a full heap refuses. Where the
  * model cannot know, it errs toward less room, so a refusal that it does not excuse is a fault.
  */
 #include <stdlib.h>
@@ -125,13 +125,26 @@ static struct extent pages_of_chunk(const struct chunk *chunk)
   return (struct extent){page_below(extent.from), page_above(extent.to)};
 }
 
+/*
+ * An AllocSet keeps a block with no live chunk until there is pressure. The end of a block is cut
+ * into free chunks, so one block may hold several regions.
+ */
+static bool gives_way(const struct region *region)
+{
+  if (region->owner->kind != ALLOCSET)
+    return false;
+  const struct extent pages = pages_of_region(region);
+  const size_t lead = smaller(region->owner->largest_shared, pages.from - model.room.arena);
+  return is_empty(&(struct region){region->owner, {pages.from - lead, pages.to}});
+}
+
 /* A current block that has emptied shrinks to one page, whose place the model has forgotten. */
 static bool may_keep_a_page(const struct context *context)
 {
-  return context->largest_shared != 0 && (context->kind == GENERATION || context->kind == SLAB);
+  return context->largest_shared != 0 && context->kind != BUMP;
 }
 
-static size_t needed_by(const struct context *context)
+static size_t needed_by(const struct context *context, bool counts_idle_blocks)
 {
   size_t bytes = context->asked_keeper + (may_keep_a_page(context) ? PAGE : 0);
   FOR_EACH_CHUNK (chunk) {
@@ -139,7 +152,7 @@ static size_t needed_by(const struct context *context)
       bytes += pages_of_chunk(chunk).to - pages_of_chunk(chunk).from;
   }
   for (size_t i = 0; i < model.room.region_count; i++) {
-    if (model.regions[i].owner != context)
+    if (model.regions[i].owner != context || (!counts_idle_blocks && gives_way(&model.regions[i])))
       continue;
     const struct extent pages = pages_of_region(&model.regions[i]);
     const size_t length = pages.to - pages.from;
@@ -150,15 +163,21 @@ static size_t needed_by(const struct context *context)
   return bytes;
 }
 
+size_t room_needed_by_subtree(const struct context *root)
+{
+  if (model.room.has_lost_track || model.is_damaged)
+    return model_subtree_held(root);
+  size_t needed = 0;
+  FOR_EACH_CONTEXT (inner)
+    needed += model_is_within(inner, root) ? needed_by(inner, false) : 0;
+  return needed;
+}
+
 bool room_may_pass_a_limit(const struct context *context, size_t added)
 {
   for (; context != NULL; context = context->parent) {
-    size_t needed = added;
-    if (context->limit == 0)
-      continue;
-    FOR_EACH_CONTEXT (inner)
-      needed += model_is_within(inner, context) ? needed_by(inner) : 0;
-    if (needed > context->limit || model.room.has_lost_track || model.is_damaged)
+    if (context->limit != 0 && (model.room.has_lost_track || model.is_damaged ||
+                                room_needed_by_subtree(context) + added > context->limit))
       return true;
   }
   return false;
@@ -187,7 +206,7 @@ size_t room_most_held_by(const struct context *context)
 {
   if (model.room.has_lost_track || model.is_damaged || model.is_checking)
     return SIZE_MAX;
-  return needed_by(context) + idle_blocks(context) * room_largest_block(context);
+  return needed_by(context, true) + idle_blocks(context) * room_largest_block(context);
 }
 
 static int by_start(const void *left, const void *right)
@@ -221,8 +240,10 @@ static bool may_lack(size_t bytes, bool counts_idle_blocks)
     if (chunk->is_dedicated)
       taken[count++] = pages_of_chunk(chunk);
   }
-  for (size_t i = 0; i < room->region_count; i++)
-    taken[count++] = pages_of_region(&model.regions[i]);
+  for (size_t i = 0; i < room->region_count; i++) {
+    if (counts_idle_blocks || !gives_way(&model.regions[i]))
+      taken[count++] = pages_of_region(&model.regions[i]);
+  }
   taken[count++] = (struct extent){room->arena + room->usable, UINTPTR_MAX};
   qsort(taken, count, sizeof *taken, by_start);
 

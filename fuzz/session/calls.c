@@ -189,6 +189,10 @@ static void settle(enum outcome outcome, const struct result *result)
 
   if (pending->expected.block_needed != 0 && (ONLY(outcome) & EXHAUSTION) != 0)
     policy_after_pressure();
+  if (pending->expected.presses) {
+    policy_after_pressure();
+    observe_releases();
+  }
   if (pending->is_clearing) {
     settle_clearing(pending, outcome);
   } else if (outcome == SUCCESS) {

@@ -2,8 +2,8 @@
  * memctx: memory contexts on an explicit heap, with status codes and no longjmp.
  *
  * Failure. A call that fails changes nothing, unless its comment says otherwise, except that before
- * a refusal for want of room contexts give up their empty blocks and uncarved pages. It returns a
- * status, or NULL in place of a chunk, and mcx_last_error() then gives the status and a message.
+ * a refusal for want of room contexts give up uncarved pages and blocks with no live chunk. It
+ * returns a status, or NULL in place of a chunk, and mcx_last_error() then says what failed.
  * Every call that takes a context can fail with MCX_BAD_CONTEXT, and every call that takes a chunk
  * with MCX_BAD_CHUNK. The heap and the out-parameters are the only arguments taken on trust.
  *
@@ -12,7 +12,8 @@
  * O(meters), and a step for each size of free run within an eighth of the one that it uses.
  * Whatever frees pages beyond the reserve also pays what mcx_heap_set_reserve() does. A request
  * that finds no room at first pays O(contexts + blocks) under the limit that it met, or in the heap
- * if that is full, whether it then succeeds or not.
+ * if that is full, whether it then succeeds or not. In each AllocSet there it also pays for the
+ * pages before a block's first live chunk, and for the free chunks if a block has no live one.
  *
  * One thread uses a heap at a time. A heap may pass between threads under the caller's lock.
  */
@@ -214,7 +215,8 @@ MCX_EXPORT mcx_status mcx_delete_children(mcx_heap *heap, mcx_context context);
 
 /*
  * Moves a subtree under `parent`, or makes it a root. Fails with MCX_CYCLE, MCX_BUSY or
- * MCX_OVER_LIMIT. O(depth of parent), plus O(subtree) where meters change or inside a callback.
+ * MCX_OVER_LIMIT. O(depth of parent), plus O(subtree) where meters change or inside a callback. At
+ * a limit it costs as a request that finds no room, and the subtree too gives up what is idle.
  */
 MCX_EXPORT mcx_status mcx_set_parent(mcx_heap *heap, mcx_context context, mcx_context parent);
 
@@ -387,7 +389,8 @@ MCX_EXPORT mcx_status mcx_allow_in_critical(mcx_heap *heap, mcx_context context,
 
 /*
  * Caps the bytes that a subtree holds, and tracks it. Limits nest. Fails with MCX_OVER_LIMIT if it
- * already holds more. O(subtree) for a context not tracked before, otherwise O(1).
+ * holds more even without what is idle. O(subtree) for a context not tracked before, otherwise
+ * O(1). If it holds more at first, it costs as a request that finds no room.
  */
 MCX_EXPORT mcx_status mcx_set_limit(mcx_heap *heap, mcx_context context, size_t bytes);
 

@@ -28,7 +28,7 @@ static int make_room(struct mcx_core *h, int32_t slot, int64_t units)
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, 16 * units, \result);
-    ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+    ensures \result > 0 ==> AlignedTo(\result, origin, alignment) && mark_at[\result] == mark;
     ensures \result != 0;
     ensures Serves{Pre}(h, slot, 16 * units + natural + alignment - 32, \result);
 */
@@ -55,11 +55,12 @@ static int64_t carve_aligned(struct mcx_core *h, int32_t slot, int64_t units, in
  * ones would be buried under unaligned chunks and never be found again.
  */
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET && Alignment(alignment);
-    requires size <= MAX_ALIGNED_CLASS_BYTES;
+    requires size <= MAX_ALIGNED_CLASS_BYTES && alignment <= MAX_ALIGNED_CLASS_BYTES;
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result);
     ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+    ensures \result > 0 ==> Remembers(mark_at[\result], alignment);
     ensures \result != 0 && Serves{Pre}(h, slot, alignment + 1024, \result);
 */
 static int64_t alloc_in_aligned_class(struct mcx_core *h, int32_t slot, uint64_t size,

@@ -2,7 +2,9 @@
 #ifndef MEMCTX_SRC_CORE_ALIGNMENT_H
 #define MEMCTX_SRC_CORE_ALIGNMENT_H
 
-#include "src/core/chains.h"
+#include "memctx/core/core.h"
+
+#define MAX_ALIGNMENT_BITS 27
 
 /*@ requires 0 <= value <= 2 * SPAN && 0 < step <= SPAN;
     assigns \nothing;
@@ -30,14 +32,39 @@ MCX_CORE_INLINE int64_t mcx_aligned_from(int64_t unit, uint32_t alignment, uint3
   return mcx_round_up(origin + unit, alignment / MCX_UNIT_BYTES) - origin;
 }
 
+/* Loops, since the prover knows nothing of the instructions that count bits. */
+/*@ requires 0 <= bits < 32;
+    assigns \nothing;
+    ensures \result == AlignmentFor(bits) && Alignment(\result) && IsPowerOfTwo(\result);
+*/
+MCX_CORE_INLINE uint32_t mcx_alignment_for(int bits)
+{
+  uint32_t alignment = MCX_UNIT_BYTES;
+  /*@ loop invariant 4 <= n <= 27 && (n == 4 || n <= bits <= 27) && alignment == AlignmentFor(n);
+      loop assigns n, alignment;
+      loop variant bits - n;
+  */
+  for (int n = 4; n < bits && bits <= MAX_ALIGNMENT_BITS; n++)
+    alignment *= 2;
+  return alignment;
+}
+
 /* What a mark remembers of an alignment, so that a resize can keep it. */
 /*@ requires Alignment(alignment);
     assigns \nothing;
-    ensures 0 <= \result < 32;
+    ensures 0 <= \result < 32 && (alignment == 16 ==> \result == 0);
+    ensures alignment <= AlignmentFor(\result) < 2 * alignment;
 */
 MCX_CORE_INLINE int mcx_alignment_bits(uint32_t alignment)
 {
-  return alignment > 16 ? (int)mcx_highest_bit(alignment) : 0;
+  int bits = 4;
+  /*@ loop invariant 4 <= bits <= 27 && reached == AlignmentFor(bits) && reached < 2 * alignment;
+      loop assigns bits, reached;
+      loop variant 27 - bits;
+  */
+  for (uint32_t reached = MCX_UNIT_BYTES; reached < alignment; reached *= 2)
+    bits++;
+  return alignment > MCX_UNIT_BYTES ? bits : 0;
 }
 
 /*@ requires WellFormed(h);

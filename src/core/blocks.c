@@ -125,25 +125,19 @@ static uint8_t highest_mark(const struct mcx_core *h, int32_t page)
   return highest;
 }
 
-/*@ requires Sound(h) && Block(block);
-    assigns \nothing;
-    ensures \result ==> \forall integer w; Chunk(w) && home_of[w] == block ==>
-      mark_at[w] <= MCX_MARK_FREE_SLOT;
-*/
-static bool is_idle(const struct mcx_core *h, int32_t block)
+bool mcx_block_has_marks_below(const struct mcx_core *h, int32_t block, int bound)
 {
   const int32_t end = mcx_pages_for(mcx_block_carved_end(h, mcx_core_carver(h, block), block));
-  uint8_t highest = MCX_MARK_NONE;
   /*@ loop invariant block <= page <= end;
-      loop invariant \forall integer w; 64 * block <= w < 64 * page ==> mark_at[w] <= highest;
-      loop assigns page, highest;
+      loop invariant \forall integer w; 64 * block <= w < 64 * page ==> mark_at[w] < bound;
+      loop assigns page;
       loop variant end - page;
   */
   for (int32_t page = block; page < end; page++) {
-    const uint8_t mark = highest_mark(h, page);
-    highest = mark > highest ? mark : highest;
+    if (highest_mark(h, page) >= bound)
+      return false;
   }
-  return highest <= MCX_MARK_FREE_SLOT;
+  return true;
 }
 
 /*@ requires WellFormed(h) && Block(block) && Live(Owner(block)) && fill_of[block] == 64 * block;
@@ -181,6 +175,6 @@ MCX_CORE_FLAT void mcx_block_discard(struct mcx_core *h, int32_t block, bool kee
 
 void mcx_block_retire(struct mcx_core *h, int32_t block, bool keep)
 {
-  if (is_idle(h, block))
+  if (mcx_block_has_marks_below(h, block, MCX_MARK_FREE_SET))
     mcx_block_discard(h, block, keep);
 }

@@ -46,6 +46,13 @@ void mcx_block_open_all(struct mcx_core *h, int32_t block);
 */
 int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t units);
 
+/* Whether every mark in a block is below `bound`. O(pages up to the first that is not). */
+/*@ requires Sound(h) && Block(block);
+    assigns \nothing;
+    ensures \result ==> \forall integer w; Chunk(w) && home_of[w] == block ==> mark_at[w] < bound;
+*/
+bool mcx_block_has_marks_below(const struct mcx_core *h, int32_t block, int bound);
+
 /* Rewinds a block that has no live chunk, and frees it unless it is kept, the keeper or current. */
 /*@ requires WellFormed(h) && Block(block) && Live(Owner(block));
     requires \forall integer w; Chunk(w) && home_of[w] == block ==>
@@ -90,6 +97,15 @@ MCX_CORE_INLINE int64_t mcx_current_room(const struct mcx_core *h, int32_t slot)
   //@ assert 0 < fill == fill_of[current_of[slot]] <= SPAN;
   //@ assert 0 < fence == fence_of[current_of[slot]] <= SPAN;
   return fence - fill;
+}
+
+/*@ requires Sound(h) && Block(block);
+    assigns \nothing;
+    ensures \result <==> fill_of[block] == 64 * block;
+*/
+MCX_CORE_INLINE bool mcx_block_is_empty(const struct mcx_core *h, int32_t block)
+{
+  return mcx_core_fill(h, mcx_core_carver(h, block), block) == mcx_core_first_unit(block);
 }
 
 /* No chunk of a block starts at or after this unit. */

@@ -22,11 +22,19 @@ int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 */
 int mcx_set_grow(struct mcx_core *h, int32_t slot, int64_t units);
 
+/* Spends the free chunks of the blocks that have no live one. O(what was carved). */
+/*@ requires WellFormed(h) && Live(slot);
+    assigns MARKS(h), mark_at[..], LIST_STATE(h), RUN_HINTS(h);
+    ensures WellFormed(h);
+    ensures OnlyChanged{Pre, Post}(h, 0);
+*/
+void mcx_set_unlist_idle(struct mcx_core *h, int32_t slot);
+
 /* Moves a chunk up to the class of `size`, if it was carved last and its block has the room. */
 /*@ requires WellFormed(h) && Index(unit) && IsLiveSet(mark_at[unit]) && BytesOf(unit) < size;
     assigns FILLS(h), fill_of[..], h->marks[unit], mark_at[unit], end_of[unit];
     ensures WellFormed(h);
-    ensures Freeable(unit);
+    ensures Freeable(unit) && AlignmentOf(mark_at[unit]) == \old(AlignmentOf(mark_at[unit]));
     ensures \result ? size <= BytesOf(unit) : Unchanged{Pre, Post}(h);
 */
 bool mcx_set_extend(struct mcx_core *h, int64_t unit, uint64_t size);
@@ -77,6 +85,7 @@ int mcx_bump_make_room(struct mcx_core *h, int32_t slot, int64_t units);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result) && \result != 0;
     ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+    ensures \result > 0 ==> Remembers(mark_at[\result], alignment);
     ensures Serves{Pre}(h, slot, (size == 0 ? 1 : size) + alignment - 16, \result) &&
       \result != MCX_CORE_CORRUPT;
 */

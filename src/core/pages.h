@@ -83,6 +83,9 @@ void mcx_pages_return(struct mcx_core *h, int32_t block);
     ensures WellFormed(h);
     ensures \result == MCX_CORE_OK || \result == MCX_CORE_NO_PAGES || \result == MCX_CORE_MUST_MOVE;
     ensures \result == MCX_CORE_OK ? pages_in[block] == pages : SameAccounts{Pre, Post};
+    ensures progress: \let next = block + pages_in[block]; \let extra = pages - pages_in[block];
+      \result != MCX_CORE_OK && h->has_holes == 0 && Unbound(Owner(block)) &&
+      extra <= room_pages ==> Owner(next) != 0 || pages_in[next] < extra;
 */
 int mcx_pages_extend(struct mcx_core *h, int32_t block, int32_t pages);
 

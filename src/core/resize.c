@@ -1,4 +1,5 @@
 /* Resizing a chunk: where it is if that can be done, and otherwise by moving it. */
+#include "src/core/alignment.h"
 #include "src/core/blocks.h"
 #include "src/core/chunks.h"
 
@@ -86,9 +87,10 @@ MCX_CORE_INLINE int resize_in_place(struct mcx_core *h, int64_t unit, int mark, 
 }
 
 /* The alignment that a live chunk's mark records. */
-/*@ requires MCX_MARK_LIVE_SET <= mark < MCX_MARK_END;
+/*@ requires MCX_MARK_LIVE_SET <= mark < MCX_MARK_END && mark != MCX_MARK_LIVE_SLOT;
     assigns \nothing;
     ensures Alignment(\result) && (IsPlain(mark) ==> \result == 16);
+    ensures \result == AlignmentOf(mark) && IsPowerOfTwo(\result);
 */
 MCX_CORE_INLINE uint32_t alignment_of(int mark)
 {
@@ -96,9 +98,8 @@ MCX_CORE_INLINE uint32_t alignment_of(int mark)
     return MCX_UNIT_BYTES;
   if (mark < MCX_MARK_LIVE_SLOT)
     return (uint32_t)mcx_core_class_units(mark - MCX_MARK_LIVE_SET) * MCX_UNIT_BYTES;
-  const int bits = mark - (mark < MCX_MARK_LIVE_SOLE ? MCX_MARK_LIVE_CUT : MCX_MARK_LIVE_SOLE);
-  const uint32_t units = bits > 4 ? 1U << (bits - 4) : 1;
-  return units - 1 < MCX_MAX_ALIGNMENT / MCX_UNIT_BYTES ? units * MCX_UNIT_BYTES : MCX_UNIT_BYTES;
+  return mcx_alignment_for(mark -
+                           (mark < MCX_MARK_LIVE_SOLE ? MCX_MARK_LIVE_CUT : MCX_MARK_LIVE_SOLE));
 }
 
 /*
@@ -110,6 +111,8 @@ MCX_CORE_INLINE uint32_t alignment_of(int mark)
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, \old(holder_of[unit]), size, \result) && \result != 0;
     ensures IsPlain(mark) ==> Serves{Pre}(h, \old(holder_of[unit]), size, \result);
+    ensures Serves{Pre}(h, \old(holder_of[unit]), size + AlignmentOf(mark) + 1024, \result);
+    ensures \result > 0 ==> AlignmentKept(mark, \result, origin, mark_at[\result]);
 */
 static int64_t alloc_successor(struct mcx_core *h, int64_t unit, int mark, uint64_t size,
                                uint32_t origin)

@@ -1,5 +1,6 @@
-/* Taking back what is idle in a block, when a limit or a full heap would otherwise refuse. */
+/* Taking back what is idle in a context, when a limit or a full heap would otherwise refuse. */
 #include "src/core/blocks.h"
+#include "src/core/kinds.h"
 #include "src/core/pages.h"
 #include "src/core/slab.h"
 
@@ -55,21 +56,80 @@ static void shed_tail(struct mcx_core *h, int32_t slot, int32_t block)
     mcx_slab_count_slots(h, slot, block);
 }
 
-bool mcx_core_shed(struct mcx_core *h, int32_t block)
+/*@ requires WellFormed(h) && Block(block) && Owner(block) == slot && Live(slot);
+    assigns RELEASE_STATE(h);
+    ensures WellFormed(h);
+    ensures OnlyChanged{Pre, Post}(h, 0);
+*/
+static void shed_block(struct mcx_core *h, int32_t slot, int32_t block)
 {
-  if ((uint64_t)block >= (uint64_t)h->page_count || !mcx_core_is_live(h, h->runs[block].owner))
-    return false;
-  const int32_t slot = h->runs[block].owner, kind = h->contexts[slot].kind;
-  const int64_t had = h->contexts[slot].held;
-  //@ assert slot == Owner(block) && kind == kind_of[slot] && Block(block) && 0 < block;
+  //@ assert Slot(slot) && 0 < block < page_count && h->contexts[slot].kind == kind_of[slot];
+  const int32_t kind = h->contexts[slot].kind;
   if (h->slot_hints[slot].spare == (uint32_t)block)
     h->slot_hints[slot].spare = 0;
   if (kind == MCX_CORE_SLAB)
     mcx_slab_unshelve(h, slot, block);
-  if ((kind == MCX_CORE_SLAB || kind == MCX_CORE_GENERATION) && h->run_hints[block].live == 0)
+  if (kind != MCX_CORE_BUMP && h->run_hints[block].live == 0)
     mcx_block_retire(h, block, false);
   //@ assert WellFormed(h) && OnlyChanged{Pre, Here}(h, 0) && h->runs[block].owner == Owner(block);
   if (h->runs[block].owner == slot)
     shed_tail(h, slot, block);
-  return h->contexts[slot].held < had;
+}
+
+/*@ requires WellFormed(h) && Live(slot);
+    assigns RELEASE_STATE(h);
+    ensures WellFormed(h);
+    ensures OnlyChanged{Pre, Post}(h, 0);
+*/
+static void shed_blocks(struct mcx_core *h, int32_t slot)
+{
+  //@ assert Slot(slot);
+  int32_t block = mcx_hinted_page(h, (uint32_t)h->contexts[slot].first_block);
+  /*@ loop invariant WellFormed(h) && 0 <= block < page_count;
+      loop invariant OnlyChanged{Pre, Here}(h, 0);
+      loop assigns steps, block, RELEASE_STATE(h);
+      loop variant steps;
+  */
+  for (int64_t steps = h->page_count; steps > 0 && h->runs[block].owner == slot; steps--) {
+    //@ assert h->runs[block].owner == Owner(block);
+    const int32_t next = mcx_hinted_page(h, (uint32_t)h->runs[block].next);
+    shed_block(h, slot, block);
+    block = next;
+  }
+}
+
+/* A keeper cannot be freed, so one with no live chunk is carved again. */
+/*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB;
+    assigns RELEASE_STATE(h), current_of[slot];
+    ensures WellFormed(h);
+    ensures OnlyChanged{Pre, Post}(h, 0);
+    ensures fill_of[keeper_of[slot]] == 64 * keeper_of[slot] ==> IsCurrent(keeper_of[slot]);
+*/
+static void reuse_keeper(struct mcx_core *h, int32_t slot)
+{
+  //@ assert Slot(slot) && h->contexts[slot].kind == kind_of[slot];
+  const int32_t keeper = h->contexts[slot].keeper;
+  //@ assert keeper == keeper_of[slot] && Block(keeper) && Owner(keeper) == slot;
+  if (h->contexts[slot].kind == MCX_CORE_SET)
+    mcx_block_retire(h, keeper, true);
+  //@ assert WellFormed(h) && Block(keeper) && Owner(keeper) == slot;
+  if (mcx_block_is_empty(h, keeper))
+    mcx_block_make_current(h, slot, keeper);
+}
+
+bool mcx_core_shed(struct mcx_core *h, int32_t slot)
+{
+  if (!mcx_core_is_live(h, slot))
+    return false;
+  //@ assert h->contexts[slot].kind == kind_of[slot] && h->contexts[slot].held == held.sum[slot];
+  const int64_t had = h->contexts[slot].held;
+  const bool carves = h->contexts[slot].kind != MCX_CORE_SLAB;
+  const int64_t room = carves ? mcx_current_room(h, slot) : 0;
+  mcx_set_unlist_idle(h, slot);
+  if (carves)
+    reuse_keeper(h, slot);
+  //@ assert OnlyChanged{Pre, Here}(h, 0);
+  shed_blocks(h, slot);
+  //@ assert h->contexts[slot].held == held.sum[slot];
+  return h->contexts[slot].held < had || (carves && mcx_current_room(h, slot) > room);
 }

@@ -15,6 +15,7 @@ bool mcx_tree_is_at_or_above(const struct mcx_core *h, int32_t slot, int32_t par
       loop invariant last == 0 ? at == parent : Parent(last) == at;
       loop invariant last != 0 && at != 0 ==> before.of[parent] < before.of[at];
       loop invariant last != 0 ==> rank.of[slot] < rank.of[parent];
+      loop invariant IsSubtree(slot) && at != 0 && in_region[at] != 0 ==> in_region[parent] != 0;
       loop assigns at, last, rank;
       loop variant at == 0 ? 0 : SPAN - before.of[at];
   */

@@ -8,6 +8,7 @@
 /*@ requires Mirror(h) && SlotsValid && Forest && Live(slot) && Live(parent);
     assigns rank;
     ensures Acyclic;
+    ensures \result && IsSubtree(slot) ==> in_region[parent] != 0;
     ensures !\result ==> rank.of[slot] < rank.of[parent];
 */
 bool mcx_tree_is_at_or_above(const struct mcx_core *h, int32_t slot, int32_t parent);

@@ -4,6 +4,7 @@
 #include "src/heap/callbacks.h"
 #include "src/heap/error.h"
 #include "src/heap/idents.h"
+#include "src/heap/room.h"
 
 bool mcx_is_live(const mcx_heap *heap, mcx_context context)
 {
@@ -39,6 +40,18 @@ mcx_status mcx_describe(mcx_heap *heap, mcx_context context, mcx_context_info *i
   return MCX_OK;
 }
 
+/* What is idle gives way both under the new parent's limit and in the subtree that moves. */
+static int move(mcx_heap *heap, int32_t slot, int32_t parent)
+{
+  int result = 0;
+  do
+    result = mcx_core_move(&heap->front.core, slot, parent);
+  while (mcx_should_retry(heap, result) ||
+         (result == MCX_CORE_OVER_LIMIT && mcx_shed_subtree(heap, slot)));
+  mcx_keep_to_reserve(heap);
+  return result;
+}
+
 mcx_status mcx_set_parent(mcx_heap *heap, mcx_context context, mcx_context parent)
 {
   const int32_t slot = mcx_resolve(heap, __func__, context);
@@ -49,7 +62,7 @@ mcx_status mcx_set_parent(mcx_heap *heap, mcx_context context, mcx_context paren
                                 mcx_refuse_if_doomed(heap, __func__, slot) != MCX_OK ||
                                 mcx_refuse_if_doomed(heap, __func__, above) != MCX_OK))
     return MCX_BUSY;
-  const int result = mcx_core_move(&heap->front.core, slot, above);
+  const int result = move(heap, slot, above);
   if (result == MCX_CORE_OK) {
     heap->tree_version++;
     mcx_record(heap, "parent %zu %zu", (size_t)slot, (size_t)above);

@@ -1,5 +1,6 @@
 /* Limits, totals and peaks: the core's meters, in bytes. */
 #include "src/heap/error.h"
+#include "src/heap/room.h"
 #include "src/reports/count.h"
 
 static const struct mcx_core_meter *meter_of(const mcx_heap *heap, int32_t slot)
@@ -13,7 +14,12 @@ mcx_status mcx_set_limit(mcx_heap *heap, mcx_context context, size_t bytes)
   if (slot == 0)
     return MCX_BAD_CONTEXT;
   const size_t pages = bytes == MCX_NO_LIMIT ? MCX_UNLIMITED : bytes / MCX_PAGE_BYTES;
-  if (mcx_core_set_limit(&heap->front.core, slot, (int64_t)mcx_min(pages, MCX_UNLIMITED)) < 0)
+  int result = 0;
+  do
+    result = mcx_core_set_limit(&heap->front.core, slot, (int64_t)mcx_min(pages, MCX_UNLIMITED));
+  while (mcx_should_retry(heap, result));
+  mcx_keep_to_reserve(heap);
+  if (result < 0)
     return mcx_fail(heap, __func__, MCX_OVER_LIMIT, slot,
                     "context \"%s\" already holds %zu bytes, more than a limit of %zu",
                     mcx_name(heap, slot), mcx_subtree_bytes(heap, slot), bytes);

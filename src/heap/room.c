@@ -4,10 +4,18 @@
 
 static bool shed_context(mcx_heap *heap, int32_t slot)
 {
+  mcx_tool_look_away();
+  const bool any = mcx_core_shed(&heap->front.core, slot);
+  mcx_tool_look_back();
+  return any;
+}
+
+bool mcx_shed_subtree(mcx_heap *heap, int32_t root)
+{
   bool any = false;
-  for (int32_t block = mcx_node(heap, slot)->first_block, next = 0; block != 0; block = next) {
-    next = mcx_run(heap, block)->next;
-    any |= mcx_core_shed(&heap->front.core, block);
+  MCX_FOR_SUBTREE(slot, heap, root)
+  {
+    any |= shed_context(heap, slot);
   }
   return any;
 }
@@ -15,14 +23,9 @@ static bool shed_context(mcx_heap *heap, int32_t slot)
 /* Takes back what is idle under the limit that was reached, or in the whole heap. */
 static bool shed(mcx_heap *heap, int64_t result)
 {
+  if (result == MCX_CORE_OVER_LIMIT)
+    return mcx_shed_subtree(heap, (int32_t)heap->front.core.hint.tightest);
   bool any = false;
-  if (result == MCX_CORE_OVER_LIMIT) {
-    const int32_t limited = (int32_t)heap->front.core.hint.tightest;
-    MCX_FOR_SUBTREE(slot, heap, limited)
-    {
-      any |= shed_context(heap, slot);
-    }
-  }
   for (int32_t slot = 1; result == MCX_CORE_NO_PAGES && slot < mcx_slot_end(heap); slot++)
     any |= shed_context(heap, slot);
   return any;

@@ -8,6 +8,9 @@
 
 MCX_COLD bool mcx_make_room(mcx_heap *heap, int64_t result);
 
+/* Takes back what is idle in a subtree, and returns whether that made any room. */
+MCX_COLD bool mcx_shed_subtree(mcx_heap *heap, int32_t root);
+
 /*
  * Answers a failure of the core with the next remedy, and returns whether to try again:
  *

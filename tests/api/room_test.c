@@ -65,8 +65,8 @@ TEST(an_uncarved_tail_gives_way_before_a_full_heap)
 TEST(empty_blocks_give_way_before_a_limit)
 {
   static void *chunks[1500];
-  static const mcx_kind kinds[] = {MCX_GENERATION, MCX_SLAB};
-  for (size_t k = 0; k < 2; k++) {
+  static const mcx_kind kinds[] = {MCX_ALLOCSET, MCX_GENERATION, MCX_SLAB};
+  for (size_t k = 0; k < 3; k++) {
     mcx_context limited = make_set(top, "limited"), drained = make(kinds[k], limited, "drained");
     for (size_t i = 0; i < 1500; i++)
       chunks[i] = filled(drained, SLAB_CHUNK, 1);
@@ -76,6 +76,90 @@ TEST(empty_blocks_give_way_before_a_limit)
     filled(limited, 180 * KIB, 1);
     assert_in_range(held_by(drained, false), 0, 16 * KIB);
     filled(drained, SLAB_CHUNK, 1);
+  }
+}
+
+static void *crowd[40000];
+
+/* Returns how many chunks of the crowd it took to be refused. */
+static size_t fill_with_crowd(mcx_context context, size_t size)
+{
+  size_t count = 0;
+  for (; (crowd[count] = mcx_alloc(heap, context, size)) != NULL; count++)
+    memset(crowd[count], 5, size);
+  return count;
+}
+
+static void assert_sizes_can_take_turns(mcx_context context, size_t bytes)
+{
+  const size_t sizes[] = {32, 48, 1000, 96, bytes / 50, 64};
+  for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
+    const size_t count = fill_with_crowd(context, sizes[i]);
+    assert_in_range(count * sizes[i], bytes / 100 * 85, bytes);
+    for (size_t j = 0; j < count; j++)
+      assert_ok(mcx_free(heap, crowd[i % 2 == 0 ? j : count - 1 - j]));
+    assert_ok(mcx_heap_check(heap));
+  }
+}
+
+TEST(what_one_size_has_freed_serves_another)
+{
+  mcx_context limited = make_set(top, "limited");
+  assert_ok(mcx_set_limit(heap, limited, MIB));
+  assert_sizes_can_take_turns(limited, MIB);
+  reopen_heap(MIB, 0);
+  assert_sizes_can_take_turns(top, MIB);
+}
+
+TEST(blocks_that_stay_keep_their_free_chunks)
+{
+  mcx_context limited = make_set(top, "limited");
+  assert_ok(mcx_set_limit(heap, limited, MIB));
+  const size_t count = fill_with_crowd(limited, 64), kept = count / 5;
+  for (size_t i = 0; i < count; i++) {
+    const size_t scattered = i % 2 == 0 ? i / 2 : count - 1 - i / 2;
+    if (scattered != kept)
+      assert_ok(mcx_free(heap, crowd[scattered]));
+  }
+  void *const survivor = crowd[kept];
+  assert_ok(mcx_free(heap, filled(limited, 600 * KIB, 1)));
+  assert_ok(mcx_heap_check(heap));
+  assert_int_equal(fill_with_crowd(limited, 64), count - 1);
+  assert_filled(survivor, 64, 5);
+}
+
+TEST(an_emptied_minimum_size_is_carved_again)
+{
+  for (int is_set = 0; is_set < 2; is_set++) {
+    mcx_context context = NULL;
+    assert_ok((is_set ? mcx_create_allocset : mcx_create_generation)(heap, top, "large", 64 * KIB,
+                                                                     8 * KIB, 64 * KIB, &context));
+    assert_ok(mcx_set_limit(heap, context, 72 * KIB));
+    assert_sizes_can_take_turns(context, 72 * KIB);
+  }
+}
+
+TEST(idle_memory_gives_way_to_a_new_limit)
+{
+  FOR_EACH_KIND(kind)
+  {
+    mcx_context hoarder = make_large(kind, top);
+    fill_to(hoarder, 512 * KIB);
+    assert_ok(mcx_set_limit(heap, hoarder, 300 * KIB));
+    assert_in_range(held_by(hoarder, false), 1, 300 * KIB);
+  }
+}
+
+TEST(idle_memory_gives_way_to_a_move)
+{
+  FOR_EACH_KIND(kind)
+  {
+    mcx_context limited = make_set(top, "limited"), moving = make_large(kind, top);
+    fill_to(make_large(kind, limited), 512 * KIB);
+    fill_to(moving, 512 * KIB);
+    assert_ok(mcx_set_limit(heap, limited, 600 * KIB));
+    assert_ok(mcx_set_parent(heap, moving, limited));
+    assert_in_range(held_by(limited, true), 1, 600 * KIB);
   }
 }
 
@@ -189,6 +273,11 @@ int run_room_tests(void)
       HEAP_TEST(an_uncarved_tail_gives_way_before_a_limit),
       HEAP_TEST(an_uncarved_tail_gives_way_before_a_full_heap),
       HEAP_TEST(empty_blocks_give_way_before_a_limit),
+      HEAP_TEST(what_one_size_has_freed_serves_another),
+      HEAP_TEST(blocks_that_stay_keep_their_free_chunks),
+      HEAP_TEST(an_emptied_minimum_size_is_carved_again),
+      HEAP_TEST(idle_memory_gives_way_to_a_new_limit),
+      HEAP_TEST(idle_memory_gives_way_to_a_move),
       HEAP_TEST(a_generation_keeps_no_dedicated_block),
       HEAP_TEST(a_minimum_size_never_gives_way),
       HEAP_TEST(room_to_grow_gives_way_before_a_limit),

@@ -152,15 +152,18 @@ int32_t mcx_core_prune(struct mcx_core *h, int32_t root, int32_t from, uint32_t 
 void mcx_core_set_inline(struct mcx_core *h, int32_t slot, bool open);
 
 /*
- * Frees what is idle in a block of a live context: all of an empty one, else the pages that were
- * never carved. Returns whether that was anything. O(M), or O(its pages) in a Slab.
+ * Frees what is idle in a context: the blocks with no live chunk, and the pages that were never
+ * carved. Returns whether that made any room. O(M for each block + what was carved).
  */
 /*@ requires WellFormed(h);
-    assigns RELEASE_STATE(h);
+    assigns RELEASE_STATE(h), ARENA(h), current_of[..];
     ensures WellFormed(h);
     ensures OnlyChanged{Pre, Post}(h, 0);
+    ensures \result <==> Live(slot) && (held.sum[slot] < \old(held.sum[slot]) ||
+      (kind_of[slot] != MCX_CORE_SLAB &&
+       RoomIn(current_of[slot]) > \old(RoomIn(current_of[slot]))));
 */
-bool mcx_core_shed(struct mcx_core *h, int32_t block);
+bool mcx_core_shed(struct mcx_core *h, int32_t slot);
 
 /* Frees the block and the slot of one deleted context, if any is cached. O(1). */
 /*@ requires WellFormed(h);
@@ -180,6 +183,10 @@ bool mcx_core_evict(struct mcx_core *h);
     ensures WellFormed(h);
     ensures \result == MCX_CORE_OK ==> Live(slot) && Parent(slot) == parent;
     ensures \result == MCX_CORE_NOT_CONTEXT <==> !Live(slot) || (parent != 0 && !Live(parent));
+    ensures \result == MCX_CORE_OK || \result == MCX_CORE_NOT_CONTEXT ||
+      \result == MCX_CORE_CYCLE || \result == MCX_CORE_OVER_LIMIT;
+    ensures \result == MCX_CORE_CYCLE && \old(IsSubtree(slot)) ==> in_region[parent] != 0;
+    ensures \result == MCX_CORE_OVER_LIMIT ==> \old(MeterAt(parent) != above_of[slot]);
     ensures SameParentsBut{Pre, Post}(\result == MCX_CORE_OK ? slot : 0);
     ensures SameLimitsBut{Pre, Post}(0);
 */
@@ -194,6 +201,9 @@ int mcx_core_move(struct mcx_core *h, int32_t slot, int32_t parent);
     ensures WellFormed(h);
     ensures \result == MCX_CORE_OK ==> Live(slot) && is_metered[slot] != 0 &&
       limit_of[slot] == pages;
+    ensures progress: Live(slot) && pages <= MCX_UNLIMITED &&
+      \old(is_metered[slot] != 0 ? total_of[slot] : MCX_UNLIMITED) <= pages ==>
+        \result == MCX_CORE_OK;
     ensures SameLimitsBut{Pre, Post}(\result == MCX_CORE_OK ? slot : 0);
 */
 int mcx_core_set_limit(struct mcx_core *h, int32_t slot, int64_t pages);
@@ -204,6 +214,7 @@ int mcx_core_set_limit(struct mcx_core *h, int32_t slot, int64_t pages);
     ensures WellFormed(h);
     ensures Allocated{Pre, Post}(h, slot, size, \result);
     ensures \result > 0 ==> AlignedTo(\result, origin, alignment);
+    ensures \result > 0 ==> Remembers(mark_at[\result], alignment);
     ensures \result != 0;
     ensures progress: Live(slot) && kind_of[slot] != MCX_CORE_SLAB && Alignment(alignment) ==>
       Serves{Pre}(h, slot, size + alignment + 1024, \result);
@@ -239,6 +250,8 @@ int64_t mcx_core_alloc_block(struct mcx_core *h, int32_t slot, uint64_t size, ui
     ensures \result > 0 && \result == unit ==> Resized{Pre, Post}(h, unit, size);
     ensures \result > 0 && \result != unit ==>
       Allocated{Pre, Post}(h, \old(holder_of[unit]), size, \result);
+    ensures aligned: \result > 0 && \result != unit ==>
+      AlignmentKept(\old(mark_at[unit]), \result, origin, mark_at[\result]);
     ensures Resizable{Pre}(h, unit, size, \result);
 */
 int64_t mcx_core_find_space(struct mcx_core *h, int64_t unit, uint64_t size, uint32_t origin);
@@ -252,6 +265,9 @@ int64_t mcx_core_find_space(struct mcx_core *h, int64_t unit, uint64_t size, uin
       Unchanged{Pre, Post}(h) && watched_chunk == \old(watched_chunk) &&
       watched_word == \old(watched_word);
     ensures Intact{Pre}(h) ==> Intact(h) && \result != MCX_CORE_CORRUPT;
+    ensures aligned: \result > 0 && \result != unit ==>
+      AlignmentKept(\old(mark_at[unit]), \result, origin, mark_at[\result]);
+    ensures \result > 0 && \result == unit ==> Resized{Pre, Post}(h, unit, size);
     ensures Resizable{Pre}(h, unit, size, \result);
 */
 int64_t mcx_core_resize(struct mcx_core *h, int64_t unit, uint64_t size, uint32_t origin);

@@ -183,7 +183,7 @@ struct mcx_core_run_hints {
   uint32_t larger;     /* at the head of a bin's chain: the chain of the next size */
   uint32_t colder, warmer; /* in the ring of free runs that may be resident, through page 0 */
   uint32_t live, vacant;   /* chunks in use (Generation and Slab), and a Slab's room */
-  uint16_t shelf, parked;
+  uint16_t shelf, parked;  /* an AllocSet that sheds notes in `shelf` whether a block is idle */
   uint32_t dirty_from, dirty_to; /* the pages of a free run that may be resident */
 };
 

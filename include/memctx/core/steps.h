@@ -231,6 +231,7 @@ MCX_CORE_INLINE int64_t mcx_core_carve(struct mcx_core *h, int64_t slot, int64_t
     ensures WellFormed(h);
     ensures \result == MCX_CORE_CORRUPT || 0 < \result == \old(head_of[ClassList(slot, k)]);
     ensures Allocated{Pre, Post}(h, slot, 16 * ClassUnits(k), \result);
+    ensures \result > 0 ==> mark_at[\result] == MCX_MARK_LIVE_SET + k;
 */
 MCX_CORE_INLINE int64_t mcx_core_reuse(struct mcx_core *h, int64_t slot, int64_t k)
 {
