@@ -35,6 +35,8 @@ release.flags := -O2 $(OPTIMIZE) -DNDEBUG
 # The bounds on steps are for optimised code.
 counted.flags := -O2 -DNDEBUG -fsanitize-coverage=trace-pc -Wl,--wrap=__sanitizer_cov_trace_pc \
                  -Wno-unused-command-line-argument
+# afl-clang-fast drops that flag, so it reaches clang through the environment.
+$(OUT)/afl-counted/%.o: export CCC_OVERRIDE_OPTIONS := \#+-fsanitize-coverage=trace-pc
 checking.flags := -O1 $(OPTIMIZE) -DMCX_CHECKING -DMCX_RECORDING
 
 LIBRARY := $(wildcard src/*/*.c)

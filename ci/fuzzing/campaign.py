@@ -14,7 +14,7 @@ from build import (
 from engines import Afl, Budget, Engine, LibFuzzer, headline, merge, replay, shrink
 
 ENGINES = (LibFuzzer, Afl)
-TEST_LAYOUTS = ("asan", "release", "fast")
+TEST_LAYOUTS = ("asan", "release", "fast", "counted")
 TEST_EXECUTIONS = 150
 PROGRESS_SECONDS = 10
 FAST_SHARE = 2 / 3
