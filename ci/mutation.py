@@ -7,6 +7,10 @@ from pathlib import Path
 
 from fault_list import ROOT, Fault
 
+CORE = ["src/core/*.[ch]", "include/memctx/core/*.h"]
+LAYERS = [*(f"src/{layer}/*.[ch]" for layer in ("debug", "heap", "kinds", "postgres", "reports")),
+          "src/os/kernel.c", "include/memctx/inline.h"]
+
 # Comments hold the contracts, which a mutant must leave alone.
 NOT_CODE = re.compile(r'/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\])*"|^#(?:\\\n|[^\n])*', re.DOTALL | re.M)
 FUNCTION = re.compile(r"^[A-Za-z][^;{}=]*?\b(\w+)\(([^;{}]*)\)\s*\n\{\n(.*?)^\}", re.DOTALL | re.M)

@@ -27,6 +27,10 @@ class FuzzError(Exception):
     """The fuzzers could not be built or run. A finding is not an error."""
 
 
+class BuildError(FuzzError):
+    """The code does not compile."""
+
+
 @dataclass(frozen=True)
 class Target:
     """One harness over one layout of the library, in the project or in a copy of it."""
@@ -78,4 +82,4 @@ def build(variants: Iterable[str], tree: Path = ROOT) -> None:
     command = ["make", "--silent", f"--jobs={cores()}", "--file=fuzz/Makefile", *variants]
     result = subprocess.run(command, cwd=tree, text=True, capture_output=True, check=False)
     if result.returncode != 0:
-        raise FuzzError(f"the build failed:\n{result.stdout}{result.stderr}")
+        raise BuildError(f"the build failed:\n{result.stdout}{result.stderr}")

@@ -114,13 +114,9 @@ def choose(names: Sequence[str], sample: int | None) -> list[Fault]:
     return sorted(faults, key=lambda fault: fault.file)
 
 
-def require_caught(names: Sequence[str], sample: int | None, unaided: Sequence[str] | None,
-                   scratch: Path) -> bool:
-    """`unaided` is None to start from the corpus, or else the harnesses to use; none means all."""
-    faults = choose(names, sample)
+def clean_copy(layouts: Sequence[str], scratch: Path) -> Path:
+    """A copy of the tree with these layouts built, on which the corpus passes."""
     tree = scratch / "tree"
-    layouts = list(DEEP_LAYOUTS) if unaided is None else [
-        layout for harness, layout in UNAIDED_TARGETS if not unaided or harness in unaided]
     build([f"libfuzzer-{layout}" for layout in layouts])
     # The copies keep their times, so the objects just built are up to date there too.
     built = [f"build/fuzz/{name}" for name in (
@@ -129,7 +125,16 @@ def require_caught(names: Sequence[str], sample: int | None, unaided: Sequence[s
     for target in targets(layouts, tree):
         if (failure := replay(target, corpus_files(target.harness))) is not None:
             raise FuzzError(f"with no fault planted, {target} fails already: {headline(failure)}")
+    return tree
 
+
+def require_caught(names: Sequence[str], sample: int | None, unaided: Sequence[str] | None,
+                   scratch: Path) -> bool:
+    """`unaided` is None to start from the corpus, or else the harnesses to use; none means all."""
+    faults = choose(names, sample)
+    layouts = list(DEEP_LAYOUTS) if unaided is None else [
+        layout for harness, layout in UNAIDED_TARGETS if not unaided or harness in unaided]
+    tree = clean_copy(layouts, scratch)
     allowed = ALLOWED_SECONDS if unaided is None else UNAIDED_SECONDS
     times = []
     for fault in faults:

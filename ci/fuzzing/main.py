@@ -13,6 +13,7 @@ from pathlib import Path
 
 import campaign
 import faults
+import mutants
 from fault_list import FaultError
 from build import HARNESSES, LAYOUTS, OUT, ROOT, FuzzError, Target, build, corpus_files
 
@@ -91,6 +92,11 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     planted.add_argument("--sample", type=positive, metavar="N", help="only N, evenly spaced")
     planted.add_argument("--unaided", nargs="*", metavar="HARNESS", choices=HARNESSES,
                          help="start from an empty corpus, with these harnesses or with all")
+    scored = commands.add_parser("mutants", help="score the fuzzers on faults made at random")
+    scored.add_argument("part", choices=mutants.PARTS, help="the proved core, or the layers above")
+    scored.add_argument("--sample", type=positive, default=100, metavar="N")
+    scored.add_argument("--seed", type=int, default=1)
+    scored.add_argument("--only", metavar="TEXT", default="", help="those whose name contains this")
     commands.add_parser("oss-fuzz", help="test the build script of the hosted services")
     is_bare_number = bool(words) and words[0][:1].isdigit()
     return parser.parse_args(["run", *words] if is_bare_number else words)
@@ -112,6 +118,9 @@ def dispatch(arguments: argparse.Namespace, scratch: Path) -> bool:
         case "faults":
             return faults.require_caught(arguments.names, arguments.sample, arguments.unaided,
                                          scratch)
+        case "mutants":
+            return mutants.score(arguments.part, arguments.sample, arguments.seed, arguments.only,
+                                 scratch)
         case _:
             return check_hosted_build(scratch)
 

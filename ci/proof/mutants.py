@@ -18,7 +18,6 @@ sys.path.append(str(Path(__file__).resolve().parent.parent))
 import fault_list  # noqa: E402
 import mutation  # noqa: E402
 
-CORE = ["src/core/*.[ch]", "include/memctx/core/*.h"]
 SURVIVORS = fault_list.ROOT / "tests/faults/survivors.toml"
 
 
@@ -46,8 +45,8 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", metavar="TEXT", default="", help="those whose name contains this")
     arguments = parser.parse_args()
-    mutants = [mutant for mutant in mutation.sample(CORE, arguments.sample, arguments.seed)
-               if arguments.only in mutant.name]
+    sample = mutation.sample(mutation.CORE, arguments.sample, arguments.seed)
+    mutants = [mutant for mutant in sample if arguments.only in mutant.name]
     if not mutants:
         parser.error("that selects no mutant")
     # A false goal uses up every attempt, and the true ones close within these.

@@ -1,0 +1,39 @@
+"""Scores the fuzzers on a seeded sample of mechanical mutants."""
+
+from pathlib import Path
+
+import fault_list
+import mutation
+from build import BuildError, FuzzError
+from campaign import say
+from faults import Hunt, clean_copy
+
+PARTS = {"core": mutation.CORE, "layers": mutation.LAYERS}
+# Those that catch the most for their time come first.
+LAYOUTS = ("release", "counted", "checking", "asan")
+
+
+def verdict(mutant: fault_list.Fault, tree: Path, work: Path) -> str:
+    hunt = Hunt(tree, work)
+    with fault_list.planted(mutant, tree):
+        try:
+            catcher = next(filter(None, map(hunt.replay_corpus, LAYOUTS)), None)
+        except BuildError:
+            outcome, detail = "invalid", "it does not compile"
+        else:
+            outcome, detail = ("caught", catcher[:100]) if catcher else ("missed", mutant.file)
+    say(f"{outcome:<9}{mutant.name}  ({detail})")
+    return outcome
+
+
+def score(part: str, count: int, seed: int, only: str, scratch: Path) -> bool:
+    """Many mutants change nothing that a program can see, so a miss is no failure."""
+    chosen = [mutant for mutant in mutation.sample(PARTS[part], count, seed) if only in mutant.name]
+    if not chosen:
+        raise FuzzError("that selects no mutant")
+    tree = clean_copy(LAYOUTS, scratch)
+    outcomes = [verdict(mutant, tree, scratch)
+                for mutant in sorted(chosen, key=lambda mutant: mutant.file)]
+    valid = len(outcomes) - outcomes.count("invalid")
+    say(f"The fuzzers caught {outcomes.count('caught')} of {valid} mutants of the {part}")
+    return valid > 0
