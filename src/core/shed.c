@@ -69,7 +69,9 @@ static void shed_block(struct mcx_core *h, int32_t slot, int32_t block)
     h->slot_hints[slot].spare = 0;
   if (kind == MCX_CORE_SLAB)
     mcx_slab_unshelve(h, slot, block);
-  if (kind != MCX_CORE_BUMP && h->run_hints[block].live == 0)
+  const bool may_be_idle =
+      kind == MCX_CORE_SET ? h->contexts[slot].listed != 0 : kind != MCX_CORE_BUMP;
+  if (may_be_idle && h->run_hints[block].live == 0)
     mcx_block_retire(h, block, false);
   //@ assert WellFormed(h) && OnlyChanged{Pre, Here}(h, 0) && h->runs[block].owner == Owner(block);
   if (h->runs[block].owner == slot)
@@ -110,7 +112,7 @@ static void reuse_keeper(struct mcx_core *h, int32_t slot)
   //@ assert Slot(slot) && h->contexts[slot].kind == kind_of[slot];
   const int32_t keeper = h->contexts[slot].keeper;
   //@ assert keeper == keeper_of[slot] && Block(keeper) && Owner(keeper) == slot;
-  if (h->contexts[slot].kind == MCX_CORE_SET)
+  if (h->contexts[slot].kind == MCX_CORE_SET && h->contexts[slot].listed != 0)
     mcx_block_retire(h, keeper, true);
   //@ assert WellFormed(h) && Block(keeper) && Owner(keeper) == slot;
   if (mcx_block_is_empty(h, keeper))

@@ -26,7 +26,8 @@ static bool find_idle_blocks(struct mcx_core *h, int32_t slot)
   for (int32_t block = h->contexts[slot].first_block; block != 0; block = h->runs[block].next) {
     //@ assert 0 < block < page_count && LinkOf(holdings, block) && PlacedAt(holdings.place, block);
     //@ assert h->runs[block].next == holdings.next[block];
-    const bool is_idle = mcx_block_has_marks_below(h, block, MCX_MARK_LIVE_SET);
+    const bool is_idle =
+        h->run_hints[block].live == 0 && mcx_block_has_marks_below(h, block, MCX_MARK_LIVE_SET);
     h->run_hints[block].shelf = is_idle;
     any = any || (is_idle && !mcx_block_is_empty(h, block));
   }
