@@ -46,7 +46,8 @@ CLIENTS := $(filter-out $(ORACLE),$(wildcard fuzz/faces/*.c)) \
            $(wildcard fuzz/drills/*.c tools/trace/*.c) fuzz/trace_reader.c fuzz/scale/phases.c
 # These include nothing of the library. One plain build serves every engine, so that the library
 # alone guides the search. AddressSanitizer still sees the model's memcmp and memcpy.
-MODEL := $(wildcard fuzz/model/*.c fuzz/session/*.c) fuzz/ops/op.c fuzz/scale/steps.c fuzz/scale/pages.c
+MODEL := $(wildcard fuzz/model/*.c fuzz/session/*.c) fuzz/ops/op.c \
+         $(filter-out $(CLIENTS),$(wildcard fuzz/scale/*.c))
 
 # In the fast layout only the allocation path guides the search. The rest keeps its sanitizers.
 fast.unguided := $(CLIENTS) $(wildcard src/reports/*.c src/debug/*.c) src/heap/text.c src/heap/error.c

@@ -7,7 +7,7 @@
 
 enum { LARGEST_CROWD = 2048, CROWDS = 3, WORKERS = 3, MOST_PHASES = 12 };
 enum { LARGEST_CHUNK = 40 << 10, LARGEST_SHARED = 8192, SPACER = 9 << 10 };
-enum { MOST_ROUNDS = 16 };
+enum { MOST_ROUNDS = 16, MOST_SPREAD = 4 };
 enum { MOST_COPIES = 16 }; /* of a buffer's final size, while it grows in steps */
 
 #define ADAPTIVE SIZE_MAX
@@ -28,6 +28,7 @@ struct worker {
 struct crowd {
   struct worker *owner;
   size_t count, size;
+  size_t spread; /* Its chunks take this many sizes in turn, a page apart, from `size` up. */
   bool is_dedicated;
   unsigned milestone; /* of a crowd with spacers and one of the two usual sizes; else 0 */
   void *chunks[LARGEST_CROWD];
@@ -43,7 +44,6 @@ static struct scale {
   struct worker workers[WORKERS];
   struct worker *caller, *parent; /* the ones that have the callbacks and the children */
   size_t child_count;
-  size_t holes, hole_size; /* the dedicated chunks just freed, and the smallest of them */
 } scale;
 
 static struct crowd crowds[CROWDS];
@@ -101,30 +101,36 @@ static void *allocate(struct worker *worker, size_t size)
     return NULL;
   }
   steps_allow((struct stated){.pages = 2 * pages_of(size)});
-  /* Each chunk spoils one hole at most, unless it starts a larger block. */
-  const bool fits_a_hole = scale.holes > 0 && size <= scale.hole_size && is_dedicated(worker, size);
+  const bool fits_a_hole = is_dedicated(worker, size) && holes_take(size);
   REQUIRE(!fits_a_hole || kernel.committed <= committed || !pages_are_new(chunk, size),
-          "waste: the heap grew for %zu bytes, though %zu holes fit them", size, scale.holes);
-  scale.holes = fits_a_hole ? scale.holes - 1 : 0;
+          "waste: the heap grew for %zu bytes, though a hole fits them", size);
+  if (!fits_a_hole)
+    holes_forget();
   note_chunk(worker, chunk, size);
   return chunk;
 }
 
+static size_t size_of_member(const struct crowd *crowd, size_t i)
+{
+  return crowd->size + i % crowd->spread * MCX_PAGE_BYTES;
+}
+
 /* Spacers stay between the crowd's chunks, so that freeing those leaves holes. */
-static void allocate_crowd(const struct op *op, struct crowd *crowd, struct worker *worker)
+static void allocate_crowd(const struct op *op, struct crowd *crowd, struct worker *worker,
+                           size_t count)
 {
   const size_t size = size_for(worker, op->x);
-  const size_t count = op->form % 16 == 15 ? 1 : scale.count;
   crowd->owner = worker;
   crowd->count = 0;
   crowd->size = size;
   crowd->is_dedicated = is_dedicated(worker, size);
+  crowd->spread = crowd->is_dedicated ? 1 + op->y % MOST_SPREAD : 1;
   crowd->milestone = op->form % 2 == 1 && op->x % 2 == 1 && count > 1 && crowd->is_dedicated
                          ? MADE_SMALLER + op->x / 2U % 2
                          : 0;
   scale.fills++;
   for (; crowd->count < count; crowd->count++) {
-    crowd->chunks[crowd->count] = allocate(worker, size);
+    crowd->chunks[crowd->count] = allocate(worker, size_of_member(crowd, crowd->count));
     if (crowd->chunks[crowd->count] == NULL ||
         (op->form % 2 == 1 && allocate(worker, worker->kind == MCX_SLAB ? size : SPACER) == NULL))
       return;
@@ -135,7 +141,7 @@ static void allocate_crowd(const struct op *op, struct crowd *crowd, struct work
 /* Takes all that is left of a bounded heap, in ever smaller pieces. */
 static void fill_heap(struct worker *worker)
 {
-  scale.holes = 0;
+  holes_forget();
   scale.fills++;
   for (size_t size = 64 * MIB; size > LARGEST_SHARED && worker->kind == MCX_ALLOCSET;) {
     if (allocate(worker, size) == NULL)
@@ -154,16 +160,14 @@ static void free_crowd(const struct op *op, struct crowd *crowd)
     CHECK(mcx_free(scale.heap, crowd->chunks[in_order(op, i)]) == MCX_OK);
     steps_allow((struct stated){.pages = 2 * pages_of(crowd->size),
                                 .carved_bytes = crowd->is_dedicated ? 0 : crowd->size});
+    if (crowd->is_dedicated)
+      holes_add(size_of_member(crowd, in_order(op, i)));
   }
   /* A shared block that empties may hold what earlier phases carved. */
   steps_allow((struct stated){.pages = crowd->owner->pages,
                               .carved_bytes =
                                   crowd->owner->kind == MCX_ALLOCSET ? 0 : crowd->owner->carved});
   scale.milestones |= crowd->milestone * FREED_FACTOR;
-  if (crowd->is_dedicated && (scale.holes < crowd->count || crowd->size == scale.hole_size)) {
-    scale.holes = crowd->count;
-    scale.hole_size = crowd->size;
-  }
   crowd->count = 0;
 }
 
@@ -175,7 +179,8 @@ static void grow_crowd(const struct op *op, struct crowd *crowd)
   size_t copied = 0;
   if (buffers == 0 || crowd->owner->kind == MCX_BUMP || crowd->owner->kind == MCX_SLAB)
     return;
-  crowd->count = scale.holes = 0;
+  crowd->count = 0;
+  holes_forget();
   scale.fills += 2;
   size_t size = crowd->size;
   for (size_t round = 0; round < smaller(256, 2 * scale.count / buffers); round++, size += step) {
@@ -189,7 +194,9 @@ static void grow_crowd(const struct op *op, struct crowd *crowd)
       steps_allow((struct stated){.pages = 2 * pages_of(size + step), .carved_bytes = 3 * size});
       note_chunk(crowd->owner, has_moved ? grown : (char *)grown + size,
                  has_moved ? size + step : step);
-      copied += has_moved ? size : 0;
+      /* A Generation has no classes, so any step may move a small chunk, at a bounded cost. */
+      if (has_moved && (crowd->owner->kind == MCX_ALLOCSET || size > LARGEST_SHARED))
+        copied += size;
       crowd->chunks[i] = grown;
     }
     /* Near a bound there may be no room to grow into. */
@@ -233,7 +240,7 @@ static void create_children(const struct op *op, struct worker *worker)
   if (scale.parent != NULL)
     return;
   scale.parent = worker;
-  scale.holes = 0;
+  holes_forget();
   for (size_t i = 0; i < scale.count; i++, scale.child_count++) {
     const unsigned shape = op->form / 2 % 3;
     mcx_context parent = i == 0 || shape == 0 ? worker->context : children[(i - 1) / shape];
@@ -288,7 +295,7 @@ static void clear(struct worker *worker, bool deletes)
 static bool create_worker(struct worker *worker, mcx_kind kind, uint16_t operand)
 {
   *worker = (struct worker){.kind = kind, .slab_chunk = 8 + op_size(operand) % 2048};
-  scale.holes = 0;
+  holes_forget();
   const mcx_status status =
       kind == MCX_SLAB ? mcx_create_slab(scale.heap, scale.root, "worker", 8192, worker->slab_chunk,
                                          &worker->context)
@@ -309,7 +316,7 @@ static void run_batches(const struct op *op, struct crowd *crowd, struct worker 
   const size_t at_start = pages_refaulted();
   for (unsigned round = 0; round < MOST_ROUNDS; round++) {
     const size_t asked = scale.asked, refaulted = pages_refaulted();
-    allocate_crowd(&(struct op){.x = op->x}, crowd, worker);
+    allocate_crowd(&(struct op){.x = op->x}, crowd, worker, scale.count >> op->y % 5);
     clear(worker, false);
     const size_t batch = scale.asked - asked;
     const bool fits = batch < scale.reserve / 4 * 3 && crowd->is_dedicated;
@@ -340,7 +347,7 @@ static bool run_phase(const struct op *op)
     steps_allow((struct stated){0});
     return create_worker(worker, (mcx_kind)(MCX_ALLOCSET + op->code - OP_CREATE_ALLOCSET), op->x);
   case OP_ALLOC:
-    allocate_crowd(op, crowd, worker);
+    allocate_crowd(op, crowd, worker, op->form % 16 == 15 ? 1 : scale.count);
     break;
   case OP_ALLOC_ALIGNED:
     if (scale.is_bounded)
@@ -370,7 +377,7 @@ static bool run_phase(const struct op *op)
   case OP_SET_LIMIT:
     scale.is_bounded = true;
     (void)mcx_set_limit(scale.heap, worker->context, (1 + op->x % 64U) * MIB);
-    steps_allow((struct stated){.contexts = scale.child_count});
+    steps_excuse(); /* It is one call, and may walk the whole subtree. */
     break;
   case OP_REPEAT:
     run_batches(op, crowd, worker);
@@ -428,6 +435,15 @@ static void open_scale_heap(const struct op *op)
   print_line("crowds of %zu in %zu bytes, reserve %zd", count, options.max_bytes, scale.reserve);
 }
 
+/* Idle memory gives way by a walk of the heap, which must stay rare. */
+static void allow_one_walk(void)
+{
+  size_t carved = 0;
+  for (size_t i = 0; i < WORKERS; i++)
+    carved += scale.workers[i].kind == MCX_ALLOCSET ? scale.workers[i].carved : 0;
+  steps_allow((struct stated){.contexts = scale.count, .carved_bytes = carved});
+}
+
 void scale_run(const uint8_t *data, size_t size)
 {
   const struct program program = op_open(data, size);
@@ -441,8 +457,8 @@ void scale_run(const uint8_t *data, size_t size)
     print_line("%s: crowd %u, worker %u, form %u, size %zu", op_name(op.code), op.a % CROWDS,
                op.b % WORKERS, op.form, size_for(&scale.workers[op.b % WORKERS], op.x));
     steps_begin_phase();
-    if (scale.is_bounded) /* Idle memory gives way by a walk of the heap, which must stay rare. */
-      steps_allow((struct stated){.contexts = scale.count});
+    if (scale.is_bounded)
+      allow_one_walk();
     goes_on = run_phase(&op) && scale.asked < BYTES_PER_INPUT;
     steps_end_phase(op.code, scale.milestones);
   }

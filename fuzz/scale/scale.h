@@ -29,6 +29,14 @@ void steps_excuse(void);
 /* Each new combination of up to five `milestones` bits is news to the engine. */
 void steps_end_phase(enum op_code code, unsigned milestones);
 
+/* ---- holes.c: what dedicated chunks have left behind ---- */
+
+void holes_add(size_t size);
+/* Whether a hole surely fits a dedicated chunk. If so, it counts one as used. */
+bool holes_take(size_t size);
+/* After anything else that may have taken pages. */
+void holes_forget(void);
+
 /* ---- pages.c: waste ---- */
 
 void pages_begin_input(void *arena);
