@@ -68,6 +68,15 @@ bool policy_may_swap_blocks(const struct chunk *chunk)
   return !is_exact() || last_cut == NULL || last_cut == chunk;
 }
 
+/* Blocks stop at a 32nd of a limit or of the heap, or at 8 pages. */
+static size_t share_of(const struct context *context)
+{
+  size_t bound = model.room.usable;
+  for (; context != NULL; context = context->parent)
+    bound = context->limit != 0 ? smaller(bound, context->limit) : bound;
+  return larger(bound / PAGE / 32, 8) * PAGE;
+}
+
 /* Shared blocks double up to the largest size. */
 static void check_new_block(const struct chunk *chunk, size_t added)
 {
@@ -80,7 +89,8 @@ static void check_new_block(const struct chunk *chunk, size_t added)
     block *= 2;
   REQUIRE(added <= block, "c%u took a block of %zu bytes, not %zu", context->number, added, block);
   const bool is_whole = policy_may_swap_blocks(chunk) ? block - added < space : added == block;
-  REQUIRE(is_whole, "c%u took a block of only %zu bytes, not %zu", context->number, added, block);
+  REQUIRE(is_whole || block > share_of(context), "c%u took a block of only %zu bytes, not %zu",
+          context->number, added, block);
   policy->next_block = 2 * policy->next_block < max_block ? 2 * policy->next_block : max_block;
 }
 

@@ -13,7 +13,8 @@
  * Whatever frees pages beyond the reserve also pays what mcx_heap_set_reserve() does. A request
  * that finds no room at first pays O(contexts + blocks) under the limit that it met, or in the heap
  * if that is full, whether it then succeeds or not. In each AllocSet there it also pays for the
- * pages before a block's first live chunk, and for the free chunks if a block has no live one.
+ * pages before a block's first live chunk, and for the free chunks if a block has no live one. A
+ * walk over a whole heap counts the most contexts that it has had at once.
  *
  * One thread uses a heap at a time. A heap may pass between threads under the caller's lock.
  */
@@ -282,7 +283,10 @@ MCX_EXPORT MCX_MUST_USE MCX_SIZED_BY(3) void *mcx_alloc_aligned(mcx_heap *heap, 
                                                                 size_t size, size_t alignment,
                                                                 int flags);
 
-/* Fails with MCX_UNSUPPORTED for a Bump chunk. O(1), or O(block) if that is released. */
+/*
+ * Fails with MCX_UNSUPPORTED for a Bump chunk. O(1), or O(block) if that is released, plus O(size)
+ * in a context that zeroes on free.
+ */
 static inline mcx_status mcx_free(mcx_heap *heap, void *chunk);
 
 /*

@@ -86,6 +86,17 @@ static int32_t doubled_until(int32_t pages, int32_t need)
   return pages;
 }
 
+/* The pages for as many chunks of `units` as fit in `most`, and for one at least. */
+/*@ requires RoomAsked(units) && 0 < most <= MCX_MAX_PAGES / 32;
+    assigns \nothing;
+    ensures units <= 64 * \result;
+*/
+static int32_t fitted_pages(int64_t units, int32_t most)
+{
+  const int64_t room = mcx_core_first_unit(most), filled = room - room % units;
+  return mcx_pages_for(filled > units ? filled : units);
+}
+
 MCX_CORE_FLAT int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t units)
 {
   //@ assert Slot(slot) && keeper_of[slot] != 0 && Owner(current_of[slot]) == slot;
@@ -94,6 +105,9 @@ MCX_CORE_FLAT int mcx_block_grow(struct mcx_core *h, int32_t slot, int64_t units
   int32_t want = (int32_t)((next - 1) % MCX_MAX_PAGES) + 1; /* a hint, so forced into range */
   if (want < need)
     want = doubled_until(h->contexts[slot].kind == MCX_CORE_SET ? want : 1, need);
+  const int32_t share = mcx_meters_share(h, slot);
+  if (MCX_CORE_RARE(want > share))
+    want = fitted_pages(units, share);
   const int32_t block = mcx_pages_add_block(h, slot, need, want);
   if (block < 0)
     return block;

@@ -35,7 +35,7 @@ void mcx_block_open_all(struct mcx_core *h, int32_t block);
 
 /*
  * Makes the next block of the doubling sequence current. If that is too small for `units`, AllocSet
- * doubles it further, and the others take the next power of two.
+ * doubles it further, and the others take the next power of two. Under a bound it may be smaller.
  */
 /*@ requires WellFormed(h) && Live(slot) && kind_of[slot] != MCX_CORE_SLAB && RoomAsked(units);
     assigns PAGE_STATE(h), TOTAL_STATE(h), TAG_STATE(h), current_of[slot];

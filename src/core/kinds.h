@@ -14,7 +14,7 @@
 */
 int64_t mcx_set_alloc(struct mcx_core *h, int32_t slot, uint64_t size);
 
-/* Starts a block with room for `units`, and puts the tail of the last one on the freelists. */
+/* Starts a block with room for `units`, and may put the tail of the last on the freelists. */
 /*@ requires WellFormed(h) && Index(slot) && kind_of[slot] == MCX_CORE_SET && RoomAsked(units);
     assigns CHUNK_STATE(h);
     ensures WellFormed(h);

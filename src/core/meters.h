@@ -84,6 +84,28 @@ MCX_CORE_INLINE int32_t mcx_meters_room(struct mcx_core *h, int32_t slot)
   }
 }
 
+/*
+ * A 32nd of the smallest limit above a context, or of the heap, but 8 pages at least. One live chunk
+ * keeps its whole block, so blocks do not outgrow this.
+ */
+/*@ requires Mirror(h) && Flows && Ascending && 0 <= slot < slot_count;
+    assigns \nothing;
+    ensures 8 <= \result <= MCX_MAX_PAGES / 32;
+*/
+MCX_CORE_INLINE int32_t mcx_meters_share(const struct mcx_core *h, int32_t slot)
+{
+  int64_t bound = h->page_capacity;
+  /*@ loop invariant 0 <= meter < slot_count && bound <= MCX_MAX_PAGES;
+      loop assigns meter, bound;
+      loop variant SPAN - Level(meter);
+  */
+  for (int32_t meter = slot; meter != 0; meter = h->meters[meter].above) {
+    //@ assert h->meters[meter].above == above_of[meter];
+    bound = h->meters[meter].limit < bound ? h->meters[meter].limit : bound;
+  }
+  return bound > 256 ? (int32_t)(bound / 32) : 8;
+}
+
 /* Adds to one total, and returns the meter that must follow. */
 /*@ requires Mirror(h) && Flows && WithinLimits && 0 <= meter < slot_count;
     requires 0 <= total_of[meter] + pages <= limit_of[meter];

@@ -1,9 +1,10 @@
 /*
  * AllocSet: requests round up to a class, and a freed chunk waits on its class's list. Blocks go
- * back only at a reset. The common cases are inline, in memctx/core/core.h.
+ * back at a reset, or under pressure. The common cases are inline, in memctx/core/core.h.
  */
 #include "src/core/blocks.h"
 #include "src/core/kinds.h"
+#include "src/core/meters.h"
 
 /*@ requires size <= MCX_MAX_CLASS_BYTES;
     assigns \nothing;
@@ -69,8 +70,11 @@ int mcx_set_grow(struct mcx_core *h, int32_t slot, int64_t units)
   const int status = mcx_block_grow(h, slot, units);
   if (status != MCX_CORE_OK)
     return status;
-  //@ assert Block(current_of[slot]);
-  free_leftovers(h, old, room);
+  //@ assert Slot(slot) && Block(current_of[slot]);
+  /* Once the block has emptied, a request that took its tail would keep all of it from shedding. */
+  if (room > 0 &&
+      (old == h->contexts[slot].keeper || h->contexts[slot].held <= mcx_meters_share(h, slot)))
+    free_leftovers(h, old, room);
   return MCX_CORE_OK;
 }
 

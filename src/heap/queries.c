@@ -27,7 +27,10 @@ mcx_status mcx_chunk_describe(mcx_heap *heap, const void *chunk, mcx_chunk_info 
   if (MCX_RARELY(slot == 0 || mcx_is_custom(heap, slot)))
     return describe_custom(heap, chunk, info);
   info->owner = mcx_handle(heap, slot);
-  info->space = mcx_unit_bytes(mcx_core_chunk_units(core, mcx_unit_at(core, chunk)));
+  const struct mcx_core_context *const node = mcx_node(heap, slot);
+  info->space =
+      mcx_unit_bytes(node->kind == MCX_SLAB ? mcx_core_units_for((uint64_t)node->chunk_limit)
+                                            : mcx_core_chunk_units(core, mcx_unit_at(core, chunk)));
   return MCX_OK;
 }
 

@@ -30,11 +30,9 @@ static mcx_context make_large(mcx_kind kind, mcx_context parent)
   return slab;
 }
 
-/* A context whose newest block is nearly all untouched, beside which `bytes` then fit. */
-static void assert_tail_gives_way(mcx_kind kind, mcx_context parent, size_t bytes)
+/* The hoarder's newest block is nearly all untouched, so `bytes` fit beside it. */
+static void assert_tail_gives_way(mcx_context hoarder, mcx_context parent, size_t bytes)
 {
-  mcx_context hoarder = make_large(kind, parent);
-  fill_to(hoarder, 512 * KIB);
   unsigned char *const newest = filled(hoarder, SLAB_CHUNK, 7);
   filled(parent, bytes, 2);
   assert_in_range(held_by(hoarder, false), 1, 300 * KIB);
@@ -48,8 +46,10 @@ TEST(an_uncarved_tail_gives_way_before_a_limit)
   FOR_EACH_KIND(kind)
   {
     mcx_context limited = make_set(top, "limited");
+    mcx_context hoarder = make_large(kind, limited);
+    fill_to(hoarder, 512 * KIB);
     assert_ok(mcx_set_limit(heap, limited, MIB));
-    assert_tail_gives_way(kind, limited, 700 * KIB);
+    assert_tail_gives_way(hoarder, limited, 700 * KIB);
   }
 }
 
@@ -58,7 +58,15 @@ TEST(an_uncarved_tail_gives_way_before_a_full_heap)
   FOR_EACH_KIND(kind)
   {
     reopen_heap(MIB, 0);
-    assert_tail_gives_way(kind, top, 700 * KIB);
+    mcx_context hoarder = NULL;
+    if (kind == MCX_SLAB)
+      hoarder = make_large(kind, top);
+    else
+      assert_ok((kind == MCX_BUMP ? mcx_create_bump
+                 : kind == MCX_GENERATION
+                     ? mcx_create_generation
+                     : mcx_create_allocset)(heap, top, "large", 0, 512 * KIB, MIB, &hoarder));
+    assert_tail_gives_way(hoarder, top, 700 * KIB);
   }
 }
 
@@ -104,6 +112,8 @@ static void assert_sizes_can_take_turns(mcx_context context, size_t bytes)
 
 TEST(what_one_size_has_freed_serves_another)
 {
+  if (MCX_RED_ZONES) /* they take up room, and a quarantine holds freed chunks back */
+    skip();
   mcx_context limited = make_set(top, "limited");
   assert_ok(mcx_set_limit(heap, limited, MIB));
   assert_sizes_can_take_turns(limited, MIB);
@@ -111,8 +121,37 @@ TEST(what_one_size_has_freed_serves_another)
   assert_sizes_can_take_turns(top, MIB);
 }
 
+TEST(the_tails_of_blocks_do_not_pin_them)
+{
+  static const size_t pairs[][2] = {{700, 512}, {200, 112}, {3000, 1024}, {7000, 2048}};
+  if (MCX_RED_ZONES) /* they take up room, and a quarantine holds freed chunks back */
+    skip();
+  for (size_t i = 0; i < 2 * sizeof pairs / sizeof *pairs; i++) {
+    reopen_heap(i % 2 == 0 ? MIB : 0, 0);
+    assert_ok(mcx_set_limit(heap, top, i % 2 == 0 ? MCX_NO_LIMIT : MIB));
+    for (size_t count = fill_with_crowd(top, pairs[i / 2][0]); count-- > 0;)
+      assert_ok(mcx_free(heap, crowd[count]));
+    assert_in_range(fill_with_crowd(top, pairs[i / 2][1]) * pairs[i / 2][1], MIB / 10 * 9, MIB);
+  }
+}
+
+TEST(blocks_fit_the_chunks_of_a_small_heap)
+{
+  static const size_t sizes[] = {5120, 70000};
+  if (MCX_RED_ZONES) /* they take up room, and a quarantine holds freed chunks back */
+    skip();
+  for (size_t i = 0; i < 6; i++) {
+    static const mcx_kind kinds[] = {MCX_ALLOCSET, MCX_GENERATION, MCX_BUMP};
+    reopen_heap(MIB, 0);
+    assert_in_range(fill_with_crowd(make(kinds[i / 2], top, "full"), sizes[i % 2]) * sizes[i % 2],
+                    MIB / 10 * 9, MIB);
+  }
+}
+
 TEST(blocks_that_stay_keep_their_free_chunks)
 {
+  if (MCX_RED_ZONES) /* they take up room, and a quarantine holds freed chunks back */
+    skip();
   mcx_context limited = make_set(top, "limited");
   assert_ok(mcx_set_limit(heap, limited, MIB));
   const size_t count = fill_with_crowd(limited, 64), kept = count / 5;
@@ -130,6 +169,8 @@ TEST(blocks_that_stay_keep_their_free_chunks)
 
 TEST(an_emptied_minimum_size_is_carved_again)
 {
+  if (MCX_RED_ZONES) /* they take up room, and a quarantine holds freed chunks back */
+    skip();
   for (int is_set = 0; is_set < 2; is_set++) {
     mcx_context context = NULL;
     assert_ok((is_set ? mcx_create_allocset : mcx_create_generation)(heap, top, "large", 64 * KIB,
@@ -274,6 +315,8 @@ int run_room_tests(void)
       HEAP_TEST(an_uncarved_tail_gives_way_before_a_full_heap),
       HEAP_TEST(empty_blocks_give_way_before_a_limit),
       HEAP_TEST(what_one_size_has_freed_serves_another),
+      HEAP_TEST(the_tails_of_blocks_do_not_pin_them),
+      HEAP_TEST(blocks_fit_the_chunks_of_a_small_heap),
       HEAP_TEST(blocks_that_stay_keep_their_free_chunks),
       HEAP_TEST(an_emptied_minimum_size_is_carved_again),
       HEAP_TEST(idle_memory_gives_way_to_a_new_limit),

@@ -89,6 +89,16 @@ static void draining_each_kind_out_of_order(size_t size)
   }
 }
 
+static void describing_a_slabs_large_chunk(size_t size)
+{
+  mcx_context slab = NULL;
+  mcx_chunk_info info;
+  assert_ok(mcx_create_slab(heap, top, "large", 64 * size + KIB, 64 * size, &slab));
+  void *const chunk = take(slab, 64 * size);
+  for (size_t i = 0; i < size; i++)
+    assert_ok(mcx_chunk_describe(heap, chunk, &info));
+}
+
 static void filling_a_limit_with_children(size_t size)
 {
   mcx_context limited = make_set(top, "limited"), child = NULL;
@@ -113,6 +123,7 @@ int main(void)
       LINEAR(growing_large_buffers_in_turn),
       LINEAR(growing_a_generations_buffers_in_turn),
       LINEAR(draining_each_kind_out_of_order),
+      LINEAR(describing_a_slabs_large_chunk),
       HEAP_TEST(shedding_adds_only_a_logarithm),
   };
   return cmocka_run_group_tests(costs, NULL, NULL) != 0;

@@ -231,6 +231,8 @@ int64_t mcx_core_alloc_aligned(struct mcx_core *h, int32_t slot, uint64_t size, 
     ensures tagged: \result > 0 ==> \forall integer p;
       home_of[\result] <= p < home_of[\result] + pages_in[home_of[\result]] ==>
         tagged_block[p] == home_of[\result] && tagged_owner[p] == slot;
+    ensures progress: Live(slot) && kind_of[slot] != MCX_CORE_SLAB && Alignment(alignment) ==>
+      Serves{Pre}(h, slot, size + alignment, \result);
 */
 int64_t mcx_core_alloc_block(struct mcx_core *h, int32_t slot, uint64_t size, uint64_t alignment,
                              uint32_t origin);
