@@ -20,7 +20,7 @@ FUZZED_LAYOUT = "release"
 QUICKLY = "OPTIMIZE=-O0"
 UNAIDED_SECONDS = 600
 UNAIDED_TARGETS = (("fast", "fast"), ("scale", "counted"), ("exhaustion", "release"),
-                   ("misuse", "release"), ("scribble", "release"))
+                   ("misuse", "release"), ("scribble", "release"), ("kinds", "release"))
 
 
 def processor_seconds() -> float:
