@@ -1,5 +1,6 @@
 """Scores the fuzzers on a seeded sample of mechanical mutants."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import fault_list
@@ -9,15 +10,15 @@ from campaign import say
 from faults import Hunt, clean_copy
 
 PARTS = {"core": mutation.CORE, "layers": mutation.LAYERS}
-# Those that catch the most for their time come first.
-LAYOUTS = ("release", "counted", "checking", "asan")
+# The core has no code of a checking build's own. The sanitizers would treble the time.
+LAYOUTS = {"core": ("release", "counted"), "layers": ("release", "checking", "counted")}
 
 
-def verdict(mutant: fault_list.Fault, tree: Path, work: Path) -> str:
+def verdict(mutant: fault_list.Fault, layouts: Sequence[str], tree: Path, work: Path) -> str:
     hunt = Hunt(tree, work)
     with fault_list.planted(mutant, tree):
         try:
-            catcher = next(filter(None, map(hunt.replay_corpus, LAYOUTS)), None)
+            catcher = next(filter(None, map(hunt.replay_corpus, layouts)), None)
         except BuildError:
             outcome, detail = "invalid", "it does not compile"
         else:
@@ -31,8 +32,8 @@ def score(part: str, count: int, seed: int, only: str, scratch: Path) -> bool:
     chosen = [mutant for mutant in mutation.sample(PARTS[part], count, seed) if only in mutant.name]
     if not chosen:
         raise FuzzError("that selects no mutant")
-    tree = clean_copy(LAYOUTS, scratch)
-    outcomes = [verdict(mutant, tree, scratch)
+    tree = clean_copy(LAYOUTS[part], scratch)
+    outcomes = [verdict(mutant, LAYOUTS[part], tree, scratch)
                 for mutant in sorted(chosen, key=lambda mutant: mutant.file)]
     valid = len(outcomes) - outcomes.count("invalid")
     say(f"The fuzzers caught {outcomes.count('caught')} of {valid} mutants of the {part}")
