@@ -91,16 +91,20 @@ MCX_CORE_INLINE int32_t mcx_meters_room(struct mcx_core *h, int32_t slot)
 /*@ requires Mirror(h) && Flows && Ascending && 0 <= slot < slot_count;
     assigns \nothing;
     ensures 8 <= \result <= MCX_MAX_PAGES / 32;
+    ensures \result > 8 ==> 32 * \result <= page_capacity;
+    ensures \result > 8 && slot != 0 ==> 32 * \result <= limit_of[slot];
 */
 MCX_CORE_INLINE int32_t mcx_meters_share(const struct mcx_core *h, int32_t slot)
 {
   int64_t bound = h->page_capacity;
-  /*@ loop invariant 0 <= meter < slot_count && bound <= MCX_MAX_PAGES;
+  /*@ loop invariant 0 <= meter < slot_count && bound <= page_capacity;
+      loop invariant meter == slot || bound <= limit_of[slot];
       loop assigns meter, bound;
       loop variant SPAN - Level(meter);
   */
   for (int32_t meter = slot; meter != 0; meter = h->meters[meter].above) {
     //@ assert h->meters[meter].above == above_of[meter];
+    //@ assert h->meters[meter].limit == limit_of[meter];
     bound = h->meters[meter].limit < bound ? h->meters[meter].limit : bound;
   }
   return bound > 256 ? (int32_t)(bound / 32) : 8;
