@@ -1,5 +1,6 @@
 #include "fuzz/harness.h"
 
+#include <stdio.h>
 #include <string.h>
 
 #include "fuzz/faces/faces.h"
@@ -38,6 +39,14 @@ bool harness_reads_operations(void)
   return selected < &harnesses[HARNESS_COUNT - 2];
 }
 
+/* A trace is text, and so its own listing. */
+static void read_trace(const uint8_t *data, size_t size)
+{
+  if (session_prints_calls)
+    (void)fwrite(data, 1, size, stdout);
+  trace_reader_run(data, size);
+}
+
 void harness_run(const uint8_t *data, size_t size)
 {
   if (strcmp(selected->name, "scale") == 0)
@@ -47,5 +56,5 @@ void harness_run(const uint8_t *data, size_t size)
   else if (harness_reads_operations())
     session_run(selected, both_faces, data, size);
   else
-    trace_reader_run(data, size);
+    read_trace(data, size);
 }

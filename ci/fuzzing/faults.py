@@ -76,8 +76,6 @@ class Hunt:
         """libFuzzer takes the harnesses in turn from an empty corpus, for ever longer."""
         chosen = [Target(harness, layout, self.tree) for harness, layout in UNAIDED_TARGETS
                   if not harnesses or harness in harnesses]
-        if not chosen:
-            raise FuzzError(f"an unaided hunt uses only {', '.join(dict(UNAIDED_TARGETS))}")
         turn = 4
         while self.seconds < UNAIDED_SECONDS:
             for target in chosen:

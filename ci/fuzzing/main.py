@@ -17,14 +17,24 @@ import mutants
 from fault_list import FaultError
 from build import HARNESSES, LAYOUTS, OUT, ROOT, FuzzError, Target, build, corpus_files
 
+UNREADABLE = 2  # The status of fuzz/main/replay.c for a file that it cannot take.
 
-def print_input(file: Path, harness: str | None, layout: str) -> bool:
+
+def print_input(file: Path, harness: str | None, layout: str | None) -> bool:
+    if not file.is_file():
+        raise FuzzError(f"{file} is not a file")
     harness = harness or file.resolve().parent.name
     if harness not in HARNESSES:
         raise FuzzError(f"{file} is not in a harness's folder: name one with --harness")
+    if harness == "scale" and layout not in (None, "counted"):
+        raise FuzzError("the scale harness counts steps, so it needs --layout counted")
+    layout = layout or ("counted" if harness == "scale" else "release")
     build([f"plain-{layout}"])
     command = [str(Target(harness, layout).program("plain")), "--print", harness, str(file)]
-    return subprocess.run(command, check=False).returncode == 0
+    status = subprocess.run(command, check=False).returncode
+    if status == UNREADABLE:
+        raise FuzzError(f"{file} was not run")
+    return status == 0
 
 
 def compare_with_postgres(programs: int) -> bool:
@@ -84,13 +94,14 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     show = commands.add_parser("print", help="run one input and show its calls")
     show.add_argument("file", type=Path)
     show.add_argument("--harness", choices=HARNESSES, help="default: the name of its folder")
-    show.add_argument("--layout", choices=LAYOUTS, default="release")
+    show.add_argument("--layout", choices=LAYOUTS, help="default: release, or counted for scale")
     oracle = commands.add_parser("oracle", help="check the model against PostgreSQL 18")
     oracle.add_argument("programs", type=positive, nargs="?", default=300)
     planted = commands.add_parser("faults", help="require the fuzzers to catch the planted faults")
     planted.add_argument("names", nargs="*", metavar="NAME", help="default: all")
     planted.add_argument("--sample", type=positive, metavar="N", help="only N, evenly spaced")
-    planted.add_argument("--unaided", nargs="*", metavar="HARNESS", choices=HARNESSES,
+    planted.add_argument("--unaided", nargs="*", metavar="HARNESS",
+                         choices=list(dict(faults.UNAIDED_TARGETS)),
                          help="start from an empty corpus, with these harnesses or with all")
     scored = commands.add_parser("mutants", help="score the fuzzers on faults made at random")
     scored.add_argument("part", choices=mutants.PARTS, help="the proved core, or the layers above")

@@ -34,8 +34,10 @@ static mcx_status create(struct kind_context *context)
   const enum table table = (enum table)script_below(TABLE_COUNT);
   const size_t size = sizeof(size_t) + script_size();
   mcx_context above = parent != NULL ? parent->handle : model->root, made = NULL;
-  if (model->limit != 0 && MemoryContextGetTotal(model->root) + size + 1023 > model->limit)
+  if (model_may_pass_limit(size))
     return MCX_OK;
+  print_line("c%d = create(c%d, table %d, state %zu)", number_of_context(context),
+             number_of_context(parent), (int)table, size);
   if (table >= POSTGRES_BARE)
     made = MemoryContextCreate(size, &postgres_kind_methods[table % 2], above, "scripted");
   else
@@ -54,6 +56,8 @@ static mcx_status create(struct kind_context *context)
 static mcx_status deliver(const char *result)
 {
   CHECK(result == NULL || (model->made != NULL && result == model->made->start));
+  if (result != NULL)
+    print_line("  -> p%d", number_of_chunk(model->made));
   return status_of(result);
 }
 
@@ -63,6 +67,8 @@ static mcx_status allocate(struct kind_context *context)
   const int flags = (int)script_below(2) * MCX_ALLOC_ZERO | MCXT_ALLOC_NO_OOM;
   if (model_spare_chunk() == NULL)
     return MCX_OK;
+  print_line("alloc(c%d, %zu, aligned to %zu, flags %d)", number_of_context(context), size,
+             alignment, flags);
   model->wanted = (struct kind_chunk){.size = size, .alignment = alignment};
   if (flags & MCX_ALLOC_ZERO)
     model->wanted.known = size;
@@ -80,6 +86,7 @@ static mcx_status resize(struct kind_chunk *chunk)
   const size_t size = script_size();
   if (model_spare_chunk() == NULL)
     return MCX_OK;
+  print_line("realloc(p%d, %zu)", number_of_chunk(chunk), size);
   CHECK(status_of(mcx_realloc(model->heap, chunk->start, size, MCX_ALLOC_ZERO)) ==
         MCX_BAD_ARGUMENT);
   CHECK(status_of(mcx_realloc(model->heap, chunk->start, size + MCX_MAX_ALLOC + 1, 0)) ==
@@ -95,6 +102,7 @@ static mcx_status resize(struct kind_chunk *chunk)
 static mcx_status give_back(struct kind_chunk *chunk)
 {
   const bool has_method = has_every_method(chunk->owner);
+  print_line("free(p%d)", number_of_chunk(chunk));
   if (MCX_CHECKING && script_below(4) == 3) {
     chunk->start[chunk->size] = 0;
     CHECK(script_below(2) ? mcx_free(model->heap, chunk->start) == MCX_OVERRUN
@@ -171,6 +179,8 @@ static mcx_status clear(struct kind_context *context)
   doom.top = way != 0 ? context : NULL;
   doom.includes_top = way == 2;
   context->was_reset = false;
+  print_line("%s(c%d)", (const char *[]){"reset_only", "reset", "delete"}[way],
+             number_of_context(context));
   const mcx_status status = way == 0   ? mcx_reset_only(model->heap, context->handle)
                             : way == 1 ? mcx_reset(model->heap, context->handle)
                                        : mcx_delete(model->heap, context->handle);
@@ -185,16 +195,29 @@ static void move(struct kind_context *context)
   struct kind_context *const parent = &model->contexts[script_below(MOST_CONTEXTS)];
   if (parent->handle == NULL)
     return;
+  print_line("set_parent(c%d, c%d)", number_of_context(context), number_of_context(parent));
   const bool is_cycle = is_within(parent, context);
   CHECK(mcx_set_parent(model->heap, context->handle, parent->handle) ==
         (is_cycle ? MCX_CYCLE : MCX_OK));
   context->parent = is_cycle ? context->parent : parent;
 }
 
+static void set_limit(size_t limit)
+{
+  const size_t before = model->limit;
+  print_line("set_limit(c0, %zu)", limit);
+  model->limit = limit;
+  if (mcx_set_limit(model->heap, model->root, limit) != MCX_OK) {
+    REQUIRE(model_may_pass_limit(0), "room: a limit of %zu bytes fits, and was refused", limit);
+    model->limit = before;
+  }
+}
+
 static void label(struct kind_context *context, struct kind_chunk *chunk)
 {
   if (chunk->size == 0)
     return;
+  print_line("set_ident(c%d, in p%d)", number_of_context(context), number_of_chunk(chunk));
   chunk->byte = 0;
   memset(chunk->start, 0, chunk->size);
   context->ident = chunk->start + script_size() % chunk->size;
@@ -283,6 +306,11 @@ static void act_on_context(unsigned action, struct kind_context *context, struct
   struct kind_block *const block = &context->blocks[script_below(MOST_BLOCKS)];
   const bool has_block = block->start != NULL && !context->is_destroyed;
   const size_t limit = script_size() * 8;
+  static const char *const names[] = {
+      [4] = "bad pointers",      [7] = "toggle zero_on_free", [9] = "reports", [10] = "record",
+      [11] = "nested callbacks", [12] = "bad arguments",      [13] = "trim"};
+  if (names[action] != NULL)
+    print_line("%s, on c%d", names[action], number_of_context(context));
   if (action == 0 && has_block)
     drop_block(context, block);
   else if (action == 1 && has_block)
@@ -297,8 +325,8 @@ static void act_on_context(unsigned action, struct kind_context *context, struct
     label(context, chunk);
   else if (action == 7)
     MemoryContextSetZeroOnFree(context->handle, context->is_secret = !context->is_secret);
-  else if (action == 8 && mcx_set_limit(model->heap, model->root, limit) == MCX_OK)
-    model->limit = limit;
+  else if (action == 8)
+    set_limit(limit);
   else if (action == 9)
     report(context);
   else if (action == 10)
@@ -322,8 +350,10 @@ static mcx_status act(void)
     act_on_context(action, context, chunk);
     return MCX_OK;
   }
-  if (action == 14)
+  if (action == 14) {
+    print_line("heap_check()");
     return mcx_heap_check(model->heap);
+  }
   if (action < 17)
     return clear(context);
   if (action < 24 && chunk->owner != NULL)
@@ -350,6 +380,9 @@ static void step(void)
     FlushErrorState();
   }
   PG_END_TRY();
+  if (outcome != MCX_OK)
+    print_line("  -> %s",
+               outcome == METHOD_RAISED ? "raised" : mcx_status_text((mcx_status)outcome));
   REQUIRE(outcome == model->due, "a call on a custom kind ended in %d, not %d (last error: %s)",
           outcome, model->due, mcx_last_error(model->heap)->message);
   MemoryContextSwitchTo(TopMemoryContext);

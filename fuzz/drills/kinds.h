@@ -7,6 +7,7 @@
 #define FUZZ_DRILLS_KINDS_H
 
 #include "fuzz/mismatch.h"
+#include "fuzz/session/session.h"
 #include "memctx/postgres.h"
 
 enum { MOST_CONTEXTS = 5, MOST_BLOCKS = 5, MOST_CHUNKS = 48, METHOD_RAISED = 31 };
@@ -70,6 +71,11 @@ struct kind_chunk *model_spare_chunk(void);
 void model_end_idents(const char *from, const char *end);
 void model_end_chunk(struct kind_chunk *chunk);
 void model_end_context(struct kind_context *context);
+bool model_may_pass_limit(size_t added);
+
+/* How the printed calls name them. */
+int number_of_context(const struct kind_context *context);
+int number_of_chunk(const struct kind_chunk *chunk);
 
 /* Each makes a call of the library, and compares. The first returns NULL if that fails. */
 struct kind_block *add_block(struct kind_context *context, size_t size);

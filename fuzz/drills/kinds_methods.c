@@ -51,13 +51,16 @@ static bool meddle(struct kind_context *context)
   const unsigned deed = script_below(24);
   struct kind_block *const block = &context->blocks[deed % MOST_BLOCKS];
   if (deed == 23) {
+    print_line("  a method of c%d raises", number_of_context(context));
     foresee(context, METHOD_RAISED);
     elog(ERROR, "a method raises");
   } else if (deed == 22) {
+    print_line("  a method of c%d unwinds", number_of_context(context));
     foresee(context, MCX_BUSY);
     mcx_unwind(model->heap, 0);
     return false;
   } else if (deed == 21) {
+    print_line("  a method of c%d calls back into it", number_of_context(context));
     const bool was_quiet = model->is_quiet;
     model->is_quiet = true;
     call_back(context);
@@ -128,6 +131,7 @@ static void *alloc_in(mcx_context handle, Size size, int flags)
   }
   if (!model_may_give(context, chunk.given, size, NULL) ||
       (model->old != NULL && model->old->owner == NULL)) {
+    print_line("  the alloc method returns a pointer that it may not");
     foresee(context, MCX_BAD_KIND);
     return chunk.given;
   }
@@ -167,6 +171,7 @@ static void *resize_in(mcx_context handle, void *start, size_t size)
   if (resized == NULL)
     return NULL;
   if (!model_may_give(context, resized, size, old)) {
+    print_line("  the resize method returns a pointer that it may not");
     foresee(context, MCX_BAD_KIND);
     return resized;
   }

@@ -119,6 +119,32 @@ static size_t most_bytes_for(size_t size, size_t alignment)
   return rounded(size + (alignment > 16 ? alignment - 16 : 0), MCX_PAGE_BYTES);
 }
 
+static size_t most_held_by(const struct kind_context *context)
+{
+  size_t most = rounded(context->state_size, MCX_PAGE_BYTES);
+  for (size_t i = 0; i < MOST_BLOCKS; i++)
+    most += most_bytes_for(context->blocks[i].size, context->blocks[i].alignment);
+  return most;
+}
+
+bool model_may_pass_limit(size_t added)
+{
+  size_t most = MCX_PAGE_BYTES + rounded(added, MCX_PAGE_BYTES); /* The root has one page. */
+  for (size_t i = 0; i < MOST_CONTEXTS; i++)
+    most += most_held_by(&model->contexts[i]);
+  return model->limit != 0 && most > model->limit;
+}
+
+int number_of_context(const struct kind_context *context)
+{
+  return context == NULL ? 0 : (int)(context - model->contexts) + 1;
+}
+
+int number_of_chunk(const struct kind_chunk *chunk)
+{
+  return (int)(chunk - model->chunks) + 1;
+}
+
 struct kind_block *add_block(struct kind_context *context, size_t size)
 {
   struct kind_block *block = context->blocks;
@@ -128,12 +154,15 @@ struct kind_block *add_block(struct kind_context *context, size_t size)
     return NULL;
   const size_t alignment = script_below(2) * kernel_page_bytes();
   size = rounded(size + 1 + script_size() + alignment, alignment != 0 ? alignment : 16);
+  print_line("  block_alloc(c%d, %zu, aligned to %zu)", number_of_context(context), size,
+             alignment);
   char *const start = context->table >= POSTGRES_BARE
                           ? MemoryContextAllocBlock(context->handle, size, alignment)
                           : mcx_block_alloc(model->heap, context->handle, size, alignment);
   if (start == NULL) {
-    CHECK(mcx_last_error(model->heap)->status == MCX_OVER_LIMIT && model->limit != 0 &&
-          held_by(model->root, true) + most_bytes_for(size, alignment) > model->limit);
+    REQUIRE(mcx_last_error(model->heap)->status == MCX_OVER_LIMIT &&
+                model_may_pass_limit(most_bytes_for(size, alignment)),
+            "room: a block of %zu bytes fits, and was refused", size);
     model->due = MCX_OVER_LIMIT;
     return NULL;
   }
@@ -148,6 +177,8 @@ void drop_block(struct kind_context *context, struct kind_block *block)
 {
   CHECK(mcx_block_free(model->heap, context->handle, block->start + 16) == MCX_BAD_ARGUMENT);
   const bool kernel_refuses = block->shut != 0 && script_below(4) == 3;
+  print_line("  block_free(c%d, block %d)%s", number_of_context(context),
+             (int)(block - context->blocks), kernel_refuses ? ", and the kernel refuses" : "");
   kernel.fail_from = kernel.calls + 1;
   kernel.fail_count = kernel_refuses;
   if (context->table >= POSTGRES_BARE && !kernel_refuses)
@@ -166,6 +197,8 @@ void end_some_chunks(struct kind_context *context, const struct kind_block *bloc
   char *const start = block->start + script_size() % block->size;
   const size_t size = script_size();
   const bool is_inside = size == 0 || model_block_around(context, start, size) != NULL;
+  print_line("block_end_chunks(c%d, block %d + %td, %zu)", number_of_context(context),
+             (int)(block - context->blocks), start - block->start, size);
   if (is_inside && context->table >= POSTGRES_BARE)
     MemoryContextEndChunks(context->handle, start, size);
   else
@@ -183,6 +216,8 @@ void protect_some_pages(struct kind_context *context, struct kind_block *block)
   const bool is_legal = size != 0 && (uintptr_t)start % page == 0 &&
                         model_block_around(context, start, size) != NULL &&
                         (!shuts || model_is_vacant(start, size, NULL));
+  print_line("block_protect(c%d, block %d + %td, %zu, %d)", number_of_context(context),
+             (int)(block - context->blocks), start - block->start, size, shuts);
   if (is_legal && context->table >= POSTGRES_BARE)
     MemoryContextProtect(context->handle, start, size, shuts);
   else
@@ -213,12 +248,11 @@ static void compare_chunk(struct kind_chunk *chunk)
 
 static void compare_context(const struct kind_context *context)
 {
-  size_t least = rounded(context->state_size, MCX_PAGE_BYTES), most = least, blocks = 1, spare = 0;
+  size_t least = rounded(context->state_size, MCX_PAGE_BYTES), blocks = 1, spare = 0;
   bool is_empty = true;
   for (const struct kind_block *block = context->blocks; block < context->blocks + MOST_BLOCKS;
        block++) {
     least += rounded(block->size, MCX_PAGE_BYTES);
-    most += most_bytes_for(block->size, block->alignment);
     blocks += block->start != NULL;
     spare += block->size;
   }
@@ -231,7 +265,8 @@ static void compare_context(const struct kind_context *context)
   }
   MemoryContextCounters counters;
   MemoryContextGetCounters(context->handle, &counters);
-  CHECK(least <= counters.totalspace && counters.totalspace <= most && counters.nblocks == blocks);
+  CHECK(least <= counters.totalspace && counters.totalspace <= most_held_by(context));
+  CHECK(counters.nblocks == blocks);
   CHECK(counters.freespace == (has_every_method(context) ? counters.totalspace : spare));
   CHECK(counters.freechunks == (has_every_method(context) ? 7 : 0));
   CHECK(MemoryContextIsEmpty(context->handle) ==

@@ -153,8 +153,11 @@ static enum outcome delete_tree(void *root)
 static bool serves(size_t bytes)
 {
   mcx_context context = NULL;
-  const mcx_status status = mcx_create_bump(face_heap, NULL, "all", bytes, bytes, bytes, &context);
-  return status == MCX_CRITICAL || (status == MCX_OK && mcx_delete(face_heap, context) == MCX_OK);
+  mcx_follow_critical(face_heap, NULL);
+  while (mcx_critical_depth(face_heap) > 0)
+    CHECK(mcx_critical_end(face_heap) == MCX_OK);
+  return mcx_create_bump(face_heap, NULL, "all", bytes, bytes, bytes, &context) == MCX_OK &&
+         mcx_delete(face_heap, context) == MCX_OK;
 }
 
 static void trim(void)

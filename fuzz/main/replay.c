@@ -23,8 +23,6 @@ static bool replay(const char *path)
   if (!is_read || size == sizeof data)
     return false;
 
-  if (session_prints_calls && !harness_reads_operations())
-    fwrite(data, 1, size, stdout);
   harness_run(data, size);
   return true;
 }

@@ -21,7 +21,7 @@ enum { MADE_SMALLER = 1, MADE_LARGER = 2, FREED_FACTOR = 4, FILLED = 16 };
 struct worker {
   mcx_context context;
   mcx_kind kind;
-  size_t slab_chunk;
+  size_t slab_chunk, limit;
   size_t carved, pages, callbacks; /* since its last reset */
 };
 
@@ -37,13 +37,13 @@ struct crowd {
 static struct scale {
   mcx_heap *heap;
   mcx_context root;
-  size_t count, reserve, usual_pages;
+  size_t count, max_bytes, reserve, usual_pages;
   size_t asked; /* bytes in all */
   unsigned fills, milestones;
   bool is_bounded; /* by its size or by a limit */
   struct worker workers[WORKERS];
   struct worker *caller, *parent; /* the ones that have the callbacks and the children */
-  size_t child_count;
+  size_t child_count, children_ever;
 } scale;
 
 static struct crowd crowds[CROWDS];
@@ -92,12 +92,30 @@ static void note_chunk(struct worker *worker, void *chunk, size_t size)
   worker->carved += is_dedicated(worker, size) ? 64 : 2 * size + 16;
 }
 
+/* Past the furthest chunk lie at most the rest of its block and contexts' first blocks. */
+static bool surely_fits(const struct worker *worker, size_t size)
+{
+  const size_t wanted = size + (MOST_PHASES + WORKERS + 2) * (size_t)LARGEST_SHARED;
+  const size_t in_heap = pages_peak() + smaller(8 * MIB, pages_peak() + scale.max_bytes / 32) +
+                         scale.children_ever * MCX_PAGE_BYTES;
+  const size_t in_worker = (worker->pages + scale.child_count) * MCX_PAGE_BYTES + worker->carved;
+  return in_heap + wanted <= scale.max_bytes &&
+         (worker->limit == 0 || in_worker + wanted <= worker->limit);
+}
+
+static void judge_refusal(const struct worker *worker, size_t size)
+{
+  REQUIRE(!surely_fits(worker, size), "room: %zu bytes were refused, with %zu of %zu in use", size,
+          pages_peak(), scale.max_bytes);
+  steps_excuse();
+}
+
 static void *allocate(struct worker *worker, size_t size)
 {
   const size_t committed = kernel.committed;
   void *const chunk = mcx_alloc(scale.heap, worker->context, size);
   if (chunk == NULL) {
-    steps_excuse();
+    judge_refusal(worker, size);
     return NULL;
   }
   steps_allow((struct stated){.pages = 2 * pages_of(size)});
@@ -187,7 +205,7 @@ static void grow_crowd(const struct op *op, struct crowd *crowd)
     for (size_t i = 0; i < buffers; i++) {
       void *const grown = mcx_realloc(scale.heap, crowd->chunks[i], size + step, 0);
       if (grown == NULL) {
-        steps_excuse();
+        judge_refusal(crowd->owner, size + step);
         return;
       }
       const bool has_moved = grown != crowd->chunks[i];
@@ -200,7 +218,8 @@ static void grow_crowd(const struct op *op, struct crowd *crowd)
       crowd->chunks[i] = grown;
     }
     /* Near a bound there may be no room to grow into. */
-    REQUIRE(copied <= MOST_COPIES * buffers * (size + step) || scale.is_bounded,
+    REQUIRE(copied <= MOST_COPIES * buffers * (size + step) ||
+                !surely_fits(crowd->owner, 4 * (size + step)),
             "cost: %zu buffers were copied for %zu bytes on their way to %zu each", buffers, copied,
             size + step);
   }
@@ -241,11 +260,11 @@ static void create_children(const struct op *op, struct worker *worker)
     return;
   scale.parent = worker;
   holes_forget();
-  for (size_t i = 0; i < scale.count; i++, scale.child_count++) {
+  for (size_t i = 0; i < scale.count; i++, scale.child_count++, scale.children_ever++) {
     const unsigned shape = op->form / 2 % 3;
     mcx_context parent = i == 0 || shape == 0 ? worker->context : children[(i - 1) / shape];
     if (mcx_create_allocset(scale.heap, parent, "child", MCX_SMALL_SIZES, &children[i]) != MCX_OK) {
-      steps_excuse();
+      judge_refusal(worker, MCX_PAGE_BYTES);
       return;
     }
     steps_allow((struct stated){.pages = 1});
@@ -303,7 +322,10 @@ static bool create_worker(struct worker *worker, mcx_kind kind, uint16_t operand
                           : kind == MCX_BUMP   ? mcx_create_bump
                                                : mcx_create_generation)(
                              scale.heap, scale.root, "worker", MCX_DEFAULT_SIZES, &worker->context);
-  steps_excuse();
+  if (status == MCX_OK)
+    steps_allow((struct stated){.pages = pages_of(LARGEST_SHARED)});
+  else
+    judge_refusal(worker, LARGEST_SHARED);
   return status == MCX_OK;
 }
 
@@ -327,6 +349,35 @@ static void run_batches(const struct op *op, struct crowd *crowd, struct worker 
             "kernel: a loop over %zu bytes has faulted %zu back in", batch,
             pages_refaulted() - at_start);
   }
+}
+
+/* Idle memory gives way by a walk of the heap, which must stay rare. */
+static void allow_one_walk(void)
+{
+  size_t carved = 0;
+  for (size_t i = 0; i < WORKERS; i++)
+    carved += scale.workers[i].kind == MCX_ALLOCSET ? scale.workers[i].carved : 0;
+  steps_allow((struct stated){.contexts = scale.count, .carved_bytes = carved});
+}
+
+static void set_limit(struct worker *worker, size_t bytes)
+{
+  const size_t before = worker->limit;
+  scale.is_bounded = true;
+  worker->limit = bytes;
+  if (mcx_set_limit(scale.heap, worker->context, bytes) != MCX_OK) {
+    judge_refusal(worker, 0);
+    worker->limit = before;
+  }
+  allow_one_walk();
+}
+
+/* Any block that was freed, a child's included, may be a free run of its own. */
+static void trim(void)
+{
+  mcx_heap_trim(scale.heap);
+  steps_allow((struct stated){.pages = pages_of(pages_peak()),
+                              .contexts = scale.children_ever + pages_peak() / LARGEST_SHARED});
 }
 
 /* Returns false if the input cannot go on. */
@@ -375,16 +426,13 @@ static bool run_phase(const struct op *op)
     unregister_crowd(op);
     break;
   case OP_SET_LIMIT:
-    scale.is_bounded = true;
-    (void)mcx_set_limit(scale.heap, worker->context, (1 + op->x % 64U) * MIB);
-    steps_excuse(); /* It is one call, and may walk the whole subtree. */
+    set_limit(worker, (1 + op->x % 64U) * MIB);
     break;
   case OP_REPEAT:
     run_batches(op, crowd, worker);
     break;
   case OP_TRIM:
-    mcx_heap_trim(scale.heap);
-    steps_excuse();
+    trim();
     break;
   case OP_FAIL_KERNEL:
     kernel.seconds += op->a;
@@ -416,6 +464,7 @@ static void open_scale_heap(const struct op *op)
       is_bounded ? count * (1 + op->x % 96U) * 1024 : SCALE_ARENA_BYTES, 0};
   kernel = (struct kernel){.more_to_commit = 2 * SCALE_ARENA_BYTES};
   scale = (struct scale){.count = count,
+                         .max_bytes = options.max_bytes,
                          .usual_pages = 9 + op->y / 64U % 30,
                          .is_bounded = is_bounded,
                          .reserve = op->form % 4 == 0 ? (size_t)(1 + op->y % 48U) * MIB : ADAPTIVE};
@@ -424,24 +473,15 @@ static void open_scale_heap(const struct op *op)
   steps_begin_phase();
   CHECK(mcx_heap_create(&options, &scale.heap) == MCX_OK);
   steps_require_counting();
+  mcx_heap_info info;
+  mcx_heap_describe(scale.heap, &info);
+  pages_begin_input(info.arena);
   CHECK(mcx_create_allocset(scale.heap, NULL, "root", MCX_SMALL_SIZES, &scale.root) == MCX_OK);
   for (size_t i = 0; i < WORKERS; i++)
     CHECK(create_worker(&scale.workers[i], MCX_ALLOCSET, 0));
   if (scale.reserve != ADAPTIVE)
     mcx_heap_set_reserve(scale.heap, scale.reserve);
-  mcx_heap_info info;
-  mcx_heap_describe(scale.heap, &info);
-  pages_begin_input(info.arena);
   print_line("crowds of %zu in %zu bytes, reserve %zd", count, options.max_bytes, scale.reserve);
-}
-
-/* Idle memory gives way by a walk of the heap, which must stay rare. */
-static void allow_one_walk(void)
-{
-  size_t carved = 0;
-  for (size_t i = 0; i < WORKERS; i++)
-    carved += scale.workers[i].kind == MCX_ALLOCSET ? scale.workers[i].carved : 0;
-  steps_allow((struct stated){.contexts = scale.count, .carved_bytes = carved});
 }
 
 void scale_run(const uint8_t *data, size_t size)

@@ -5,6 +5,7 @@
 
 /* A freed chunk's first word may hold a link. */
 enum { LINK_BYTES = 8, WIPE_BYTE = 0x7f };
+enum { LARGEST_KERNEL_PAGE = 65536 };
 
 #define SAME(what, seen, expected)                                                                 \
   REQUIRE((seen) == (expected), "c%u: %s is %zu, not %zu", context->number, what, (size_t)(seen),  \
@@ -96,6 +97,12 @@ static void audit_heap(const struct heap_access *access, size_t blocks)
   CHECK(heap.critical_depth == model_critical_depth());
   CHECK(heap.held == held);
   CHECK(heap.held + heap.cached + heap.free == heap.committed && heap.committed <= heap.max_bytes);
+  /* This ties the bytes that the library says it holds to those that the kernel gave it. */
+  const size_t beyond = heap.committed + LARGEST_KERNEL_PAGE;
+  REQUIRE(session.is_in_buffer || kernel.refusals > 0 || beyond >= heap.max_bytes ||
+              !kernel_can_use((char *)heap.arena + beyond, 1),
+          "kernel: the arena is committed beyond the %zu bytes that the heap counts",
+          heap.committed);
   /* If neighbouring runs merge, a block lies between any two. */
   REQUIRE(heap.free_runs <= blocks + heap.cached / PAGE + 1, "%zu free runs around %zu blocks",
           heap.free_runs, blocks);

@@ -212,6 +212,8 @@ static void settle(enum outcome outcome, const struct result *result)
                          refusals == 0 && kernel.accidents == pending->kernel_before.accidents &&
                          !model.is_damaged;
   print_outcome(&pending->call, outcome);
+  if (pending->is_repeated && !session.is_over)
+    print_line("the same again");
   if (!session.is_over)
     audit_secrets();
 }

@@ -37,6 +37,35 @@ static struct heap_plan plan_heap(const struct op *op)
   return plan;
 }
 
+/* The bounds that docs/api.md promises. A heap may report more room than these, but never less. */
+static size_t promised_contexts(const struct heap_plan *plan, size_t bytes)
+{
+  if (plan->max_contexts != 0)
+    return plan->max_contexts;
+  return plan->buffer != NULL ? plan->max_bytes / (4 * KIB) : bytes / KIB;
+}
+
+static size_t promised_bytes(const struct heap_plan *plan)
+{
+  if (plan->max_bytes == 0)
+    return kernel.address_limit != 0 || kernel.refusals > 0 ? 256 * KIB : SURELY_COMMITTED;
+  if (plan->buffer == NULL)
+    return plan->max_bytes / PAGE * PAGE;
+  const size_t fixed = 8 * KIB + 728 * promised_contexts(plan, 0);
+  const size_t per_page = PAGE + (model.has_red_zones ? 220 : 156);
+  return (plan->max_bytes - smaller(fixed, plan->max_bytes)) / per_page * PAGE;
+}
+
+static void require_promised_bounds(const struct heap_plan *plan, const struct heap_view *heap)
+{
+  const size_t bytes = promised_bytes(plan);
+  REQUIRE(heap->max_bytes >= bytes && heap->max_contexts >= promised_contexts(plan, bytes),
+          "room: the heap is bounded at %zu bytes and %zu contexts, not %zu and %zu",
+          heap->max_bytes, heap->max_contexts, bytes, promised_contexts(plan, bytes));
+  CHECK(plan->max_contexts == 0 || heap->max_contexts == plan->max_contexts);
+  CHECK(plan->max_bytes == 0 || heap->max_bytes <= model_round_to_pages(plan->max_bytes));
+}
+
 /* Learns where a first block lies, since each block of unknown address weakens room.c. */
 static void find_keeper(struct context *context)
 {
@@ -115,8 +144,7 @@ void open_heap(const struct op *op)
     model.room.arena = (uintptr_t)heap.arena;
     model.room.usable = smaller(heap.max_bytes, SURELY_COMMITTED);
     model.max_contexts = heap.max_contexts;
-    CHECK(plan.max_contexts == 0 || heap.max_contexts == plan.max_contexts);
-    CHECK(plan.max_bytes == 0 || heap.max_bytes <= model_round_to_pages(plan.max_bytes));
+    require_promised_bounds(&plan, &heap);
   }
   adopt_first_contexts();
 }

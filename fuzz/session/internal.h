@@ -92,7 +92,6 @@ void scribble(const struct op *op);
 
 /* ---- print.c ---- */
 
-__attribute__((format(printf, 1, 2))) void print_line(const char *format, ...);
 void print_call(const struct call *call);
 void print_outcome(const struct call *call, enum outcome outcome);
 const char *outcome_name(enum outcome outcome);

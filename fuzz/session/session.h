@@ -23,6 +23,9 @@ struct tally {
 extern bool session_prints_calls;
 extern struct tally session_tally;
 
+/* Does nothing unless session_prints_calls is set. */
+__attribute__((format(printf, 1, 2))) void print_line(const char *format, ...);
+
 /* The first operation chooses the heap and one of the two faces. */
 void session_run(const struct rules *rules, const struct face *const faces[2], const uint8_t *data,
                  size_t size);
