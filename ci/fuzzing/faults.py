@@ -79,7 +79,9 @@ class Hunt:
         turn = 4
         while self.seconds < UNAIDED_SECONDS:
             for target in chosen:
-                build([f"libfuzzer-{target.layout}"], self.tree)
+                # In the deep tier the model takes most of the time, and it is always optimised.
+                quickly = [QUICKLY] if target.layout == FUZZED_LAYOUT else []
+                build([f"libfuzzer-{target.layout}", *quickly], self.tree)
                 start = processor_seconds()
                 engine = LibFuzzer(target, self.work / str(target),
                                    Budget(seconds=turn, is_unaided=True))
