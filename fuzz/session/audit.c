@@ -5,7 +5,7 @@
 
 /* A freed chunk's first word may hold a link. */
 enum { LINK_BYTES = 8, WIPE_BYTE = 0x7f };
-enum { LARGEST_KERNEL_PAGE = 65536 };
+enum { LARGEST_KERNEL_PAGE = 65536, LARGEST_SPARE = 2 << 20 };
 
 #define SAME(what, seen, expected)                                                                 \
   REQUIRE((seen) == (expected), "c%u: %s is %zu, not %zu", context->number, what, (size_t)(seen),  \
@@ -98,7 +98,8 @@ static void audit_heap(const struct heap_access *access, size_t blocks)
   CHECK(heap.held == held);
   CHECK(heap.held + heap.cached + heap.free == heap.committed && heap.committed <= heap.max_bytes);
   /* This ties the bytes that the library says it holds to those that the kernel gave it. */
-  const size_t beyond = heap.committed + LARGEST_KERNEL_PAGE;
+  const size_t beyond =
+      larger(heap.committed, session.may_be_spare ? LARGEST_SPARE : 0) + LARGEST_KERNEL_PAGE;
   REQUIRE(session.is_in_buffer || kernel.refusals > 0 || beyond >= heap.max_bytes ||
               !kernel_can_use((char *)heap.arena + beyond, 1),
           "kernel: the arena is committed beyond the %zu bytes that the heap counts",

@@ -126,6 +126,7 @@ void open_heap(const struct op *op)
   }
   session.face = face;
   session.is_in_buffer = plan.buffer != NULL;
+  session.may_be_spare = before.mappings > 0;
   session.is_over = session.is_exiting = session.has_touched_free_pages = false;
   session.reserve = 256 * KIB; /* the least that it adapts to */
   session.refusals_at_start = kernel.refusals;

@@ -21,6 +21,7 @@ struct session {
   long work; /* What is left of the input's allowance. At 0 the other operations are skipped. */
   unsigned tries, loops; /* that enclose the running operation */
   bool is_in_buffer;
+  bool may_be_spare;           /* it then starts with what an earlier heap had committed */
   bool has_touched_free_pages; /* which makes them resident behind the library's back */
   bool is_over;                /* The model no longer follows the heap, which is only torn down. */
   bool is_exiting;             /* The callbacks were abandoned, and the rest of each is skipped. */
