@@ -47,10 +47,10 @@ class Hunt:
                 return f"the corpus of {target}: {headline(report)}"
         return None
 
-    def fuzz_on(self) -> str | None:
+    def fuzz_on(self, seconds: int) -> str | None:
         build([f"afl-{FUZZED_LAYOUT}", QUICKLY], self.tree)
         chosen = targets([FUZZED_LAYOUT], self.tree)
-        share = ALLOWED_SECONDS // len(chosen)
+        share = max(1, seconds // len(chosen))
         for target in chosen:
             start = time.monotonic()
             result = fuzz(target, self.work / str(target), Budget(seconds=share))
@@ -71,12 +71,12 @@ class Hunt:
         if report is not None:
             raise FuzzError(f"{kept} fails on {target} with no fault planted: {headline(report)}")
 
-    def fuzz_unaided(self, harnesses: Sequence[str]) -> str | None:
+    def fuzz_unaided(self, harnesses: Sequence[str], seconds: int) -> str | None:
         """libFuzzer takes the harnesses in turn from an empty corpus, for ever longer."""
         chosen = [Target(harness, layout, self.tree) for harness, layout in UNAIDED_TARGETS
                   if not harnesses or harness in harnesses]
         turn = 4
-        while self.seconds < UNAIDED_SECONDS:
+        while self.seconds < seconds:
             for target in chosen:
                 # In the deep tier the model takes most of the time, and it is always optimised.
                 quickly = [QUICKLY] if target.layout == FUZZED_LAYOUT else []
@@ -129,21 +129,21 @@ def clean_copy(layouts: Sequence[str], scratch: Path) -> Path:
 
 
 def require_caught(names: Sequence[str], sample: int | None, unaided: Sequence[str] | None,
-                   scratch: Path) -> bool:
+                   seconds: int | None, scratch: Path) -> bool:
     """`unaided` is None to start from the corpus, or else the harnesses to use; none means all."""
     faults = choose(names, sample)
     layouts = list(DEEP_LAYOUTS) if unaided is None else [
         layout for harness, layout in UNAIDED_TARGETS if not unaided or harness in unaided]
     tree = clean_copy(layouts, scratch)
-    allowed = ALLOWED_SECONDS if unaided is None else UNAIDED_SECONDS
+    allowed = seconds or (ALLOWED_SECONDS if unaided is None else UNAIDED_SECONDS)
     times = []
     for fault in faults:
         hunt = Hunt(tree, scratch / fault.name)
         with fault_list.planted(fault, tree):
             if unaided is None:
-                catcher = hunt.replay_all() or hunt.fuzz_on()
+                catcher = hunt.replay_all() or hunt.fuzz_on(allowed)
             else:
-                catcher = hunt.fuzz_unaided(unaided)
+                catcher = hunt.fuzz_unaided(unaided, allowed)
         # How long the corpus takes to replay depends on the machine, so only a search is timed.
         if catcher is not None and (unaided is None or hunt.seconds <= allowed):
             times.append(hunt.seconds)

@@ -103,6 +103,8 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     planted.add_argument("--unaided", nargs="*", metavar="HARNESS",
                          choices=list(dict(faults.UNAIDED_TARGETS)),
                          help="start from an empty corpus, with these harnesses or with all")
+    planted.add_argument("--seconds", type=positive,
+                         help="to search for each; default: 60, or 600 with --unaided")
     scored = commands.add_parser("mutants", help="score the fuzzers on faults made at random")
     scored.add_argument("part", choices=mutants.PARTS, help="the proved core, or the layers above")
     scored.add_argument("--sample", type=positive, default=100, metavar="N")
@@ -128,7 +130,7 @@ def dispatch(arguments: argparse.Namespace, scratch: Path) -> bool:
             return compare_with_postgres(arguments.programs)
         case "faults":
             return faults.require_caught(arguments.names, arguments.sample, arguments.unaided,
-                                         scratch)
+                                         arguments.seconds, scratch)
         case "mutants":
             return mutants.score(arguments.part, arguments.sample, arguments.seed, arguments.only,
                                  scratch)
