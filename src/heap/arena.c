@@ -153,3 +153,20 @@ int64_t mcx_shorten_arena(mcx_heap *heap, int64_t count)
   mcx_tool_allow(unused, (size_t)(heap->mapping.usable_end - unused));
   return count;
 }
+
+/* A distant heap's holes may be another's by now, so no call may span one. */
+void mcx_release_past_holes(mcx_heap *heap)
+{
+  struct mcx_mapping *const mapping = &heap->mapping;
+  int64_t page = hole_below(heap->front.core.page_count);
+  while (mapping->mode == MCX_DISTANT && mapping->hole_pages != 0) {
+    char *const above = page_address(heap, page);
+    page -= MCX_HOLE_PAGES;
+    if (!*hole_flag(heap, page))
+      continue;
+    if (above < mapping->usable_end)
+      mcx_release_whole(above, (size_t)(mapping->usable_end - above));
+    mapping->usable_end = page_address(heap, page);
+    mapping->hole_pages -= MCX_HOLE_PAGES;
+  }
+}

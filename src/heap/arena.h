@@ -18,6 +18,9 @@ bool mcx_extend_arena(mcx_heap *heap, int64_t count);
  */
 int64_t mcx_shorten_arena(mcx_heap *heap, int64_t count);
 
+/* For a heap that ends. What is left of it is one mapping, even if the kernel refuses. */
+void mcx_release_past_holes(mcx_heap *heap);
+
 /* Makes a hole of what it can of these free pages. */
 void mcx_make_hole(mcx_heap *heap, int64_t from, int64_t to);
 

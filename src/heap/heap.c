@@ -135,8 +135,7 @@ mcx_status mcx_heap_destroy(mcx_heap *heap)
       mcx_wipe_context(heap, slot);
   mcx_announce_all_deaths(heap);
   mcx_tool_allow(mcx_address(heap, 0), mcx_page_bytes(heap->front.core.page_count));
-  if (heap->mapping.hole_pages != 0)
-    (void)mcx_shorten_arena(heap, 1);
+  mcx_release_past_holes(heap);
   if (heap->kernel_page != 0)
     mcx_unmap(heap);
   return MCX_OK;
