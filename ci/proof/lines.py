@@ -10,7 +10,8 @@ GROUPS = {
     "proved: the core": r"(src|include/memctx)/core/",
     "trusted: the routes of allocate, free, resize, reset and delete":
         r"include/memctx/inline\.h|src/heap/(chunks|reset|room)\.",
-    "trusted: memory from the kernel": r"src/os/|src/heap/(large|mapping|reserve|space|tables)\.",
+    "trusted: memory from the kernel":
+        r"src/os/|src/heap/(arena|large|mapping|reserve|space|tables)\.",
     "trusted: PostgreSQL's spellings and errors":
         r"src/postgres/|include/memctx/(postgres|palloc|elog)",
     "trusted: reports and debugging aids": r"src/(reports|debug)/",
