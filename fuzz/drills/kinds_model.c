@@ -107,10 +107,10 @@ void model_end_context(struct kind_context *context)
       model_end_chunk(chunk);
 }
 
-static size_t held_by(mcx_context context, bool recurse)
+static size_t held_by(mcx_context context)
 {
   size_t bytes = 0;
-  CHECK(mcx_held_bytes(model->heap, context, recurse, &bytes) == MCX_OK);
+  CHECK(mcx_held_bytes(model->heap, context, false, &bytes) == MCX_OK);
   return bytes;
 }
 
@@ -279,7 +279,7 @@ static void compare_context(const struct kind_context *context)
 void compare_kinds(void)
 {
   model->is_quiet = true;
-  size_t total = held_by(model->root, false);
+  size_t total = held_by(model->root);
   for (const struct kind_context *context = model->contexts;
        context < model->contexts + MOST_CONTEXTS; context++) {
     if (context->handle == NULL)
@@ -287,7 +287,7 @@ void compare_kinds(void)
     CHECK(MemoryContextGetKind(context->handle) == MCX_CUSTOM);
     CHECK(MemoryContextGetParent(context->handle) ==
           (context->parent != NULL ? context->parent->handle : model->root));
-    total += held_by(context->handle, false);
+    total += held_by(context->handle);
     if (!context->is_destroyed)
       compare_context(context);
   }
