@@ -2,7 +2,6 @@
 #include "src/heap/heap.h"
 
 #include "src/debug/guards.h"
-#include "src/heap/arena.h"
 #include "src/heap/callbacks.h"
 #include "src/heap/error.h"
 #include "src/heap/host.h"
@@ -135,7 +134,6 @@ mcx_status mcx_heap_destroy(mcx_heap *heap)
       mcx_wipe_context(heap, slot);
   mcx_announce_all_deaths(heap);
   mcx_tool_allow(mcx_address(heap, 0), mcx_page_bytes(heap->front.core.page_count));
-  mcx_release_past_holes(heap);
   if (heap->kernel_page != 0)
     mcx_unmap(heap);
   return MCX_OK;

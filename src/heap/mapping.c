@@ -2,6 +2,7 @@
 
 #include <stdatomic.h>
 
+#include "src/heap/arena.h"
 #include "src/os/kernel.h"
 
 /* The room at home. It is small where even untouched memory counts against a limit. */
@@ -125,6 +126,7 @@ void mcx_unmap(mcx_heap *heap)
 {
   atomic_fetch_sub_explicit(&mapped_heaps, 1, memory_order_relaxed);
   mcx_tool_remove_roots(heap, span_of(heap));
+  mcx_release_past_holes(heap);
   if (mcx_release_tables(heap) || !keep_as_spare(heap))
     release(heap);
 }

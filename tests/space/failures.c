@@ -96,6 +96,34 @@ static void any_call_for_a_distant_heap_may_fail(void)
   fail_each_call();
 }
 
+/* Whatever has moved into a hole survives the heap, even if the kernel balks as the heap ends. */
+static void end_heap_around_a_neighbour(void)
+{
+  const struct kernel plan = kernel;
+  kernel.fail_count = 0;
+  reopen_heap(0, 0);
+  char *const freed = mcx_alloc(heap, top, 32 * MIB);
+  filled(top, 4 * MIB, 1);
+  assert_ok(mcx_free(heap, freed));
+  mcx_heap_trim(heap);
+  char *const middle = freed + 16 * MIB - (uintptr_t)freed % MIB;
+  assert_ptr_equal(mcx_os_map(middle, MIB), middle);
+  memset(middle, 7, MIB);
+
+  kernel = plan;
+  assert_ok(mcx_heap_destroy(heap));
+  assert_filled((unsigned char *)middle, MIB, 7);
+}
+
+static void a_distant_heap_ends_without_unmapping_across_a_hole(void)
+{
+  allow_more(RLIMIT_AS, mapped(), 16 * GIB);
+  for (size_t call = 1; call <= 8; call++) {
+    kernel = (struct kernel){.fail_from = call, .fail_count = 1};
+    assert_int_equal(signal_from(end_heap_around_a_neighbour), 0);
+  }
+}
+
 static void fail_next_call_halfway(void)
 {
   kernel = (struct kernel){.fail_from = 1, .fail_count = 1, .mishap = STOPS_HALFWAY};
@@ -120,6 +148,7 @@ int run_failure_tests(void)
   const struct CMUnitTest failures[] = {
       ISOLATED(any_call_for_a_reserved_heap_may_fail),
       ISOLATED(any_call_for_a_distant_heap_may_fail),
+      ISOLATED(a_distant_heap_ends_without_unmapping_across_a_hole),
       ISOLATED(a_call_that_stops_halfway_leaves_the_space_reserved),
   };
   return cmocka_run_group_tests(failures, NULL, NULL);
