@@ -301,42 +301,50 @@ static void pass_bad_arguments(const struct kind_context *context)
   CHECK(mcx_heap_destroy(heap) == MCX_OK);
 }
 
+static void announce(const char *deed, const struct kind_context *context)
+{
+  print_line("%s, on c%d", deed, number_of_context(context));
+}
+
 static void act_on_context(unsigned action, struct kind_context *context, struct kind_chunk *chunk)
 {
   struct kind_block *const block = &context->blocks[script_below(MOST_BLOCKS)];
   const bool has_block = block->start != NULL && !context->is_destroyed;
   const size_t limit = script_size() * 8;
-  static const char *const names[] = {
-      [4] = "bad pointers",      [7] = "toggle zero_on_free", [9] = "reports", [10] = "record",
-      [11] = "nested callbacks", [12] = "bad arguments",      [13] = "trim"};
-  if (names[action] != NULL)
-    print_line("%s, on c%d", names[action], number_of_context(context));
-  if (action == 0 && has_block)
+  if (action == 0 && has_block) {
     drop_block(context, block);
-  else if (action == 1 && has_block)
+  } else if (action == 1 && has_block) {
     end_some_chunks(context, block);
-  else if (action <= 3 && has_block)
+  } else if (action <= 3 && has_block) {
     protect_some_pages(context, block);
-  else if (action == 4)
+  } else if (action == 4) {
+    announce("bad pointers", context);
     misuse(context, chunk);
-  else if (action == 5)
+  } else if (action == 5) {
     move(context);
-  else if (action == 6 && chunk->owner != NULL)
+  } else if (action == 6 && chunk->owner != NULL) {
     label(context, chunk);
-  else if (action == 7)
+  } else if (action == 7) {
+    announce("toggle zero_on_free", context);
     MemoryContextSetZeroOnFree(context->handle, context->is_secret = !context->is_secret);
-  else if (action == 8)
+  } else if (action == 8) {
     set_limit(limit);
-  else if (action == 9)
+  } else if (action == 9) {
+    announce("reports", context);
     report(context);
-  else if (action == 10)
+  } else if (action == 10) {
+    print_line("record()");
     start_recording();
-  else if (action == 11)
+  } else if (action == 11) {
+    announce("nested callbacks", context);
     nest(context->handle);
-  else if (action == 12)
+  } else if (action == 12) {
+    announce("bad arguments", context);
     pass_bad_arguments(context);
-  else if (action == 13)
+  } else if (action == 13) {
+    print_line("trim()");
     MemoryContextTrim();
+  }
 }
 
 static mcx_status act(void)
