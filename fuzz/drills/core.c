@@ -4,6 +4,7 @@
 #include "fuzz/drills/drills.h"
 #include "fuzz/mismatch.h"
 #include "memctx/memctx.h"
+#include "src/core/chunks.h"
 #include "src/heap/heap.h"
 
 static void pass_bad_slot(struct mcx_core *core, int32_t live, int32_t bad)
@@ -37,6 +38,15 @@ static void pass_bad_numbers(struct mcx_core *core, int32_t live, int64_t excess
   CHECK(!mcx_core_shed(core, 0) && !mcx_core_shed(core, (int32_t)(core->slot_count + excess)));
 }
 
+static void pass_freed_chunk(struct mcx_core *core, int32_t live, uint64_t size)
+{
+  const int64_t unit = mcx_core_alloc(core, live, size);
+  CHECK(unit > 0 && mcx_core_free(core, unit) == MCX_CORE_OK);
+  CHECK(mcx_core_free(core, unit) == MCX_CORE_NOT_CHUNK);
+  CHECK(mcx_core_find_space(core, unit, 16, 0) == MCX_CORE_NOT_CHUNK);
+  CHECK(mcx_core_chunk_units(core, unit) == MCX_CORE_NOT_CHUNK);
+}
+
 void drill_core_arguments(const struct drill *drill)
 {
   mcx_heap *heap = NULL;
@@ -47,5 +57,6 @@ void drill_core_arguments(const struct drill *drill)
   pass_bad_slot(&heap->front.core, live,
                 drill->op.a % 2 == 0 ? live + 1 + drill->op.x : -1 - drill->op.x);
   pass_bad_numbers(&heap->front.core, live, 1 + drill->op.y);
+  pass_freed_chunk(&heap->front.core, live, drill->op.b);
   CHECK(mcx_heap_check(heap) == MCX_OK && mcx_heap_destroy(heap) == MCX_OK);
 }
