@@ -25,17 +25,59 @@ static void copy_ops(const struct program *program, size_t first, size_t count, 
   }
 }
 
+/*
+ * Some faults need several rare calls on one context, and no step towards them reaches new code.
+ * So a burst draws its calls evenly from one topic, and aims them at one context or chunk.
+ */
+static void generate_burst(uint64_t *state, uint8_t *bytes, size_t count)
+{
+  enum { TOPIC_CODES = 8 };
+  static const uint8_t topics[][TOPIC_CODES] = {
+      {OP_ALLOC, OP_ALLOC_ALIGNED, OP_ALLOC_ALIGNED, OP_REALLOC, OP_REALLOC, OP_REALLOC_ZERO,
+       OP_FREE, OP_SET_ZERO_ON_FREE},
+      {OP_CREATE_ALLOCSET, OP_SET_PARENT, OP_SWITCH_TO, OP_SET_PINNED, OP_RESET, OP_RESET_CHILDREN,
+       OP_DELETE, OP_DELETE_CHILDREN},
+      {OP_CREATE_ALLOCSET, OP_SET_LIMIT, OP_SET_LIMIT, OP_TRACK, OP_SET_PARENT, OP_SET_PARENT,
+       OP_ALLOC, OP_FREE},
+      {OP_REGISTER, OP_REGISTER, OP_REGISTER, OP_UNREGISTER, OP_ABANDON_CALLBACKS, OP_RAISE,
+       OP_RESET, OP_DELETE},
+      {OP_CREATE_ALLOCSET, OP_SET_WORD, OP_SET_WORD, OP_SET_DEATH_HOOK, OP_FOLLOW_CURRENT,
+       OP_FOLLOW_CRITICAL, OP_DELETE, OP_SHUTDOWN},
+      {OP_TRY, OP_RAISE, OP_FIBER, OP_SWITCH_TO, OP_CRITICAL_BEGIN, OP_CRITICAL_END,
+       OP_ALLOW_IN_CRITICAL, OP_ALLOC}};
+  const uint8_t *const topic = topics[op_random(state) % (sizeof topics / sizeof *topics)];
+  const uint8_t aim = (uint8_t)op_random(state);
+  const struct program burst = {bytes, count, 2, OP_CODE_COUNT};
+  for (size_t i = 0; i < count; i++) {
+    op_generate(state, bytes + i * OP_BYTES);
+    struct op op = op_at(&burst, i);
+    op.code = (enum op_code)topic[op_random(state) % TOPIC_CODES];
+    op.a = op_random(state) % 4 != 0 ? aim : op.a;
+    op_write(&op, bytes + i * OP_BYTES);
+  }
+}
+
+/* Returns how many of the bytes wanted it has room to insert. Until filled, they stand twice. */
+static size_t open_gap(uint8_t *gap, size_t bytes_after, size_t wanted, size_t room)
+{
+  const size_t added = smaller(wanted, room / OP_BYTES * OP_BYTES);
+  memmove(gap + added, gap, bytes_after);
+  return added;
+}
+
 static size_t mutate_ops(uint8_t *data, size_t size, size_t max_size, uint64_t state)
 {
   const size_t at = op_random(&state) % (size / OP_BYTES + 1) * OP_BYTES;
   const size_t run = (size_t)(1 + op_random(&state) % 4) * OP_BYTES;
-  const unsigned choice = at == size ? 0 : op_random(&state) % 8;
+  const unsigned choice = op_random(&state) % (at == size ? 2 : 8);
 
   if (choice <= 2) {
-    const size_t added = smaller(run, (max_size - size) / OP_BYTES * OP_BYTES);
-    memmove(data + at + added, data + at, size - at);
-    for (size_t offset = 0; choice < 2 && offset < added; offset += OP_BYTES)
-      op_generate(&state, data + at + offset); /* Otherwise the run now stands twice. */
+    const size_t added =
+        open_gap(data + at, size - at, choice == 1 ? 2 * run : run, max_size - size);
+    for (size_t offset = 0; choice == 0 && offset < added; offset += OP_BYTES)
+      op_generate(&state, data + at + offset);
+    if (choice == 1)
+      generate_burst(&state, data + at, added / OP_BYTES);
     return size + added;
   }
   if (choice == 3 && run < size - at) {
