@@ -49,6 +49,7 @@ mcx_context_info view_settings(mcx_context context, struct context_view *view)
   mcx_context_info info;
   CHECK(mcx_describe(face_heap, context, &info) == MCX_OK);
   CHECK(mcx_get_word(face_heap, context, &view->word) == MCX_OK);
+  view->slab_chunk = info.chunk_size;
   view->pinned = info.pinned;
   view->tracked = info.tracked;
   view->zero_on_free = info.zero_on_free;

@@ -85,7 +85,7 @@ struct context_view {
   enum kind kind;
   void *parent, *first_child, *next_sibling, *word;
   bool is_empty, pinned, tracked, zero_on_free, allowed_in_critical;
-  size_t held, subtree_held;
+  size_t slab_chunk, held, subtree_held;
   size_t blocks, free_chunks, total_bytes, free_bytes;
   size_t subtree_total_bytes;
   size_t tracked_total, peak, limit;

@@ -41,6 +41,7 @@ static void audit_accounts(struct context *context, const struct context_view *v
     used += chunk->owner == context ? chunk->space : 0;
 
   SAME("the word", view->word, context->word);
+  SAME("a Slab's chunk size", view->slab_chunk, context->slab_chunk);
   SAME("pinned", view->pinned, context->pinned);
   SAME("zero on free", view->zero_on_free, context->zero_on_free);
   SAME("tracked", view->tracked, context->tracked);
