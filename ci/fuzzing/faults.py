@@ -71,6 +71,24 @@ class Hunt:
         if report is not None:
             raise FuzzError(f"{kept} fails on {target} with no fault planted: {headline(report)}")
 
+    def search(self, target: Target, budget: Budget) -> str | None:
+        """One run of libFuzzer, timed by the processor."""
+        # In the deep tier the model takes most of the time, and it is always optimised.
+        quickly = [QUICKLY] if target.layout == FUZZED_LAYOUT else []
+        build([f"libfuzzer-{target.layout}", *quickly], self.tree)
+        start = processor_seconds()
+        engine = LibFuzzer(target, self.work / str(target), budget)
+        try:
+            engine.process.wait()
+        finally:
+            engine.stop()
+        self.seconds += processor_seconds() - start
+        if not engine.findings():
+            engine.require_clean_exit()
+            return None
+        self.confirm(target, engine.findings()[0])
+        return f"{target}: {headline(engine.log_text())}"
+
     def fuzz_unaided(self, harnesses: Sequence[str], seconds: int) -> str | None:
         """libFuzzer takes the harnesses in turn from an empty corpus, for ever longer."""
         chosen = [Target(harness, layout, self.tree) for harness, layout in UNAIDED_TARGETS
@@ -78,21 +96,8 @@ class Hunt:
         turn = 4
         while self.seconds < seconds:
             for target in chosen:
-                # In the deep tier the model takes most of the time, and it is always optimised.
-                quickly = [QUICKLY] if target.layout == FUZZED_LAYOUT else []
-                build([f"libfuzzer-{target.layout}", *quickly], self.tree)
-                start = processor_seconds()
-                engine = LibFuzzer(target, self.work / str(target),
-                                   Budget(seconds=turn, is_unaided=True))
-                try:
-                    engine.process.wait()
-                finally:
-                    engine.stop()
-                self.seconds += processor_seconds() - start
-                if engine.findings():
-                    self.confirm(target, engine.findings()[0])
-                    return f"{target}: {headline(engine.log_text())}"
-                engine.require_clean_exit()
+                if catcher := self.search(target, Budget(seconds=turn, is_unaided=True)):
+                    return catcher
             turn = min(2 * turn, 64)
         return None
 

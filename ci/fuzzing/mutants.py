@@ -5,13 +5,16 @@ from pathlib import Path
 
 import fault_list
 import mutation
-from build import BuildError, FuzzError
+from build import BuildError, FuzzError, Target
 from campaign import say
+from engines import Budget
 from faults import Hunt, clean_copy
 
 PARTS = {"core": mutation.CORE, "layers": mutation.LAYERS}
 # The core has no code of a checking build's own. The sanitizers would treble the time.
 LAYOUTS = {"core": ("release", "counted"), "layers": ("release", "checking", "counted")}
+# A corpus is chosen for coverage, so it seldom holds an input that only just fits.
+SEARCH = Budget(seconds=10)
 
 
 def verdict(mutant: fault_list.Fault, layouts: Sequence[str], tree: Path, work: Path) -> str:
@@ -19,6 +22,7 @@ def verdict(mutant: fault_list.Fault, layouts: Sequence[str], tree: Path, work: 
     with fault_list.planted(mutant, tree):
         try:
             catcher = next(filter(None, map(hunt.replay_corpus, layouts)), None)
+            catcher = catcher or hunt.search(Target("fast", "fast", tree), SEARCH)
         except BuildError:
             outcome, detail = "invalid", "it does not compile"
         else:
@@ -32,7 +36,7 @@ def score(part: str, count: int, seed: int, only: str, scratch: Path) -> bool:
     chosen = [mutant for mutant in mutation.sample(PARTS[part], count, seed) if only in mutant.name]
     if not chosen:
         raise FuzzError("that selects no mutant")
-    tree = clean_copy(LAYOUTS[part], scratch)
+    tree = clean_copy([*LAYOUTS[part], "fast"], scratch)
     outcomes = [verdict(mutant, LAYOUTS[part], tree, scratch)
                 for mutant in sorted(chosen, key=lambda mutant: mutant.file)]
     valid = len(outcomes) - outcomes.count("invalid")
