@@ -27,7 +27,8 @@ static void copy_ops(const struct program *program, size_t first, size_t count, 
 
 /*
  * Some faults need several rare calls on one context, and no step towards them reaches new code.
- * So a burst draws its calls evenly from one topic, and aims them at one context or chunk.
+ * So a burst draws its calls from one topic, and mostly aims them at one context or chunk. In half
+ * of the bursts they share a size, and so a freelist.
  */
 static void generate_burst(uint64_t *state, uint8_t *bytes, size_t count)
 {
@@ -35,6 +36,7 @@ static void generate_burst(uint64_t *state, uint8_t *bytes, size_t count)
   static const uint8_t topics[][TOPIC_CODES] = {
       {OP_ALLOC, OP_ALLOC_ALIGNED, OP_ALLOC_ALIGNED, OP_REALLOC, OP_REALLOC, OP_REALLOC_ZERO,
        OP_FREE, OP_SET_ZERO_ON_FREE},
+      {OP_ALLOC, OP_ALLOC, OP_ALLOC, OP_ALLOC, OP_FREE, OP_FREE, OP_SCRIBBLE, OP_SCRIBBLE},
       {OP_CREATE_ALLOCSET, OP_SET_PARENT, OP_SWITCH_TO, OP_SET_PINNED, OP_RESET, OP_RESET_CHILDREN,
        OP_DELETE, OP_DELETE_CHILDREN},
       {OP_CREATE_ALLOCSET, OP_SET_LIMIT, OP_SET_LIMIT, OP_TRACK, OP_SET_PARENT, OP_SET_PARENT,
@@ -47,12 +49,15 @@ static void generate_burst(uint64_t *state, uint8_t *bytes, size_t count)
        OP_ALLOW_IN_CRITICAL, OP_ALLOC}};
   const uint8_t *const topic = topics[op_random(state) % (sizeof topics / sizeof *topics)];
   const uint8_t aim = (uint8_t)op_random(state);
+  const uint16_t size = (uint16_t)op_random(state);
+  const bool has_one_size = op_random(state) % 2 == 0;
   const struct program burst = {bytes, count, 2, OP_CODE_COUNT};
   for (size_t i = 0; i < count; i++) {
     op_generate(state, bytes + i * OP_BYTES);
     struct op op = op_at(&burst, i);
     op.code = (enum op_code)topic[op_random(state) % TOPIC_CODES];
     op.a = op_random(state) % 4 != 0 ? aim : op.a;
+    op.x = has_one_size ? size : op.x;
     op_write(&op, bytes + i * OP_BYTES);
   }
 }
