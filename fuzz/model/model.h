@@ -42,6 +42,7 @@ struct context {
   size_t first_block, max_block; /* A Slab's two are equal. */
   size_t slab_chunk;
   bool pinned, power_of_two, zero_on_free, allowed_in_critical, tracked;
+  bool has_rounded; /* to powers of two, now or when some chunk was made */
   size_t limit, peak;
   size_t keeper, held;
   size_t chunk_count;

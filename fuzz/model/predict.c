@@ -60,16 +60,20 @@ static void need_block(struct expectation *expected, const struct context *conte
       refusal_if(room_may_pass_a_limit(context, expected->block_needed), OVER_LIMIT);
 }
 
+/* No class is wider than the next power of two. */
+static size_t widest_class(const struct context *context, size_t bytes)
+{
+  while (context->kind == ALLOCSET && bytes <= 8192 && (bytes & (bytes - 1)) != 0)
+    bytes++;
+  return bytes;
+}
+
 size_t model_smallest_block(const struct context *context, size_t size, size_t alignment)
 {
+  const size_t padded = size + (model.has_red_zones ? PADDING : 0);
+  const size_t request = context->has_rounded ? widest_class(context, padded) : padded;
   /* A small aligned chunk is rounded up, and then aligned to its own size. */
-  size_t bytes =
-      size + (alignment > 8 ? alignment + PAGE : 0) + (model.has_red_zones ? PADDING : 0);
-  if (context->kind == ALLOCSET && bytes <= 8192) {
-    while ((bytes & (bytes - 1)) != 0)
-      bytes++;
-  }
-  return bytes == 0 ? 1 : bytes;
+  return larger(widest_class(context, request + (alignment > 8 ? alignment + PAGE : 0)), 1);
 }
 
 static struct expectation predict_request(const struct context *context, size_t size,
