@@ -63,9 +63,12 @@ static void need_block(struct expectation *expected, const struct context *conte
 /* No class is wider than the next power of two. */
 static size_t widest_class(const struct context *context, size_t bytes)
 {
-  while (context->kind == ALLOCSET && bytes <= 8192 && (bytes & (bytes - 1)) != 0)
-    bytes++;
-  return bytes;
+  if (context->kind != ALLOCSET || bytes > 8192 || bytes == 0)
+    return bytes;
+  size_t power = 1;
+  while (power < bytes)
+    power *= 2;
+  return power;
 }
 
 size_t model_smallest_block(const struct context *context, size_t size, size_t alignment)
