@@ -17,7 +17,7 @@ ENGINES = (LibFuzzer, Afl)
 TEST_LAYOUTS = ("asan", "release", "fast", "counted")
 TEST_EXECUTIONS = 150
 PROGRESS_SECONDS = 10
-FAST_SHARE = 2 / 3
+FAST_SHARE = 3 / 4
 
 
 @dataclass
