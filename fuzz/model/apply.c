@@ -142,7 +142,6 @@ static void apply_to_context(const struct call *call, struct context *context,
     break;
   case OP_SET_POWER_OF_TWO:
     context->power_of_two = call->on;
-    context->has_rounded |= call->on;
     break;
   case OP_SET_ZERO_ON_FREE:
     context->zero_on_free = call->on;

@@ -42,7 +42,6 @@ struct context {
   size_t first_block, max_block; /* A Slab's two are equal. */
   size_t slab_chunk;
   bool pinned, power_of_two, zero_on_free, allowed_in_critical, tracked;
-  bool has_rounded; /* to powers of two, now or when some chunk was made */
   size_t limit, peak;
   size_t keeper, held;
   size_t chunk_count;
@@ -60,6 +59,7 @@ struct chunk {
   size_t size, alignment, space;
   size_t largest_size; /* that its place may still have room for */
   bool was_resized, is_dedicated;
+  bool was_rounded; /* to a power of two, at its context's wish */
   struct context *owner;
   unsigned char *bytes; /* what the chunk must hold in its first `followed` bytes */
   size_t followed;
@@ -211,7 +211,8 @@ bool model_passes_a_limit(const struct context *context, size_t added,
                           const struct context *already_under);
 
 /* Blocks shrink to fit, so this much is always enough. */
-size_t model_smallest_block(const struct context *context, size_t size, size_t alignment);
+size_t model_smallest_block(const struct context *context, size_t size, size_t alignment,
+                            bool is_rounded);
 
 /* ---- room.c ---- */
 

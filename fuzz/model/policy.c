@@ -149,8 +149,8 @@ void policy_after_pressure(void)
 size_t policy_largest_wish(const struct chunk *chunk)
 {
   const struct context *const context = chunk->owner;
-  const size_t needed =
-      model_smallest_block(context, chunk->size + chunk->size / 2, chunk->alignment);
+  const size_t needed = model_smallest_block(context, chunk->size + chunk->size / 2,
+                                             chunk->alignment, context->power_of_two);
   const bool knows_next = is_exact() && context->policy.next_block != 0;
   const size_t next = knows_next ? context->policy.next_block : room_largest_block(context);
   return model_round_to_pages(chunk->is_dedicated ? needed : larger(2 * needed, next));

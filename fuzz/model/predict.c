@@ -63,7 +63,7 @@ static void need_block(struct expectation *expected, const struct context *conte
 /* No class is wider than the next power of two. */
 static size_t widest_class(const struct context *context, size_t bytes)
 {
-  if (context->kind != ALLOCSET || bytes > 8192 || bytes == 0)
+  if (context->kind != ALLOCSET || bytes > 8192)
     return bytes;
   size_t power = 1;
   while (power < bytes)
@@ -71,12 +71,15 @@ static size_t widest_class(const struct context *context, size_t bytes)
   return power;
 }
 
-size_t model_smallest_block(const struct context *context, size_t size, size_t alignment)
+size_t model_smallest_block(const struct context *context, size_t size, size_t alignment,
+                            bool is_rounded)
 {
-  const size_t padded = size + (model.has_red_zones ? PADDING : 0);
-  const size_t request = context->has_rounded ? widest_class(context, padded) : padded;
+  const size_t padded = larger(size + (model.has_red_zones ? PADDING : 0), 1);
   /* A small aligned chunk is rounded up, and then aligned to its own size. */
-  return larger(widest_class(context, request + (alignment > 8 ? alignment + PAGE : 0)), 1);
+  const size_t lead = alignment > 8 ? alignment + PAGE : 0;
+  const bool rounds_first = is_rounded && size <= policy_chunk_limit(context);
+  return larger(widest_class(context, padded + lead),
+                rounds_first ? widest_class(context, padded) + lead : 0);
 }
 
 static struct expectation predict_request(const struct context *context, size_t size,
@@ -95,7 +98,8 @@ static struct expectation predict_request(const struct context *context, size_t 
                  UNSUPPORTED) |
       refusal_if(model_critical_depth() > 0 && !context->allowed_in_critical, CRITICAL);
   if (expected.refusals == 0)
-    need_block(&expected, context, model_smallest_block(context, size, alignment));
+    need_block(&expected, context,
+               model_smallest_block(context, size, alignment, context->power_of_two));
   return expected;
 }
 
@@ -126,8 +130,9 @@ static struct expectation predict_resize(const struct call *call)
   const struct context *const owner = chunk == NULL ? NULL : chunk->owner;
   struct expectation expected = predict_request(owner, model_request(call), 0, call->flags);
   if (chunk != NULL && chunk->alignment > 8 && expected.refusals == 0)
-    need_block(&expected, owner,
-               model_smallest_block(owner, model_request(call), chunk->alignment));
+    need_block(
+        &expected, owner,
+        model_smallest_block(owner, model_request(call), chunk->alignment, owner->power_of_two));
   expected.refusals |=
       refusals_of_pointer(chunk) | refusal_if((call->flags & FLAG_ZERO) != 0, BAD_ARGUMENT) |
       refusal_if(call->code == OP_REALLOC_ZERO && call->other > call->size, BAD_SIZE);

@@ -32,8 +32,9 @@ static struct extent extent_of(const struct chunk *chunk)
 {
   const size_t size = chunk->largest_size + (chunk->was_resized ? chunk->largest_size / 2 : 0);
   const uintptr_t start = (uintptr_t)chunk->address;
-  return (struct extent){start - lead_of(chunk),
-                         start + model_smallest_block(chunk->owner, size, chunk->alignment)};
+  return (struct extent){
+      start - lead_of(chunk),
+      start + model_smallest_block(chunk->owner, size, chunk->alignment, chunk->was_rounded)};
 }
 
 /* Adds a chunk's extent to its context's regions, and joins those that may share a block. */
@@ -63,6 +64,7 @@ void room_after_alloc(struct chunk *chunk, const struct chunk *before)
                                    : owner->kind != SLAB && chunk->size > policy_chunk_limit(owner);
   const bool keeps_its_room = has_stayed && (!chunk->is_dedicated || chunk->size >= before->size);
   chunk->largest_size = keeps_its_room ? larger(before->largest_size, chunk->size) : chunk->size;
+  chunk->was_rounded = owner->power_of_two || (has_stayed && before->was_rounded);
   if (!chunk->is_dedicated) {
     const struct extent extent = extent_of(chunk);
     /* Nothing can have shrunk a first block below a page, or come before the first chunk in it. */
