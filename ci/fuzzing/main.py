@@ -28,7 +28,7 @@ def print_input(file: Path, harness: str | None, layout: str | None) -> bool:
         raise FuzzError(f"{file} is not in a harness's folder: name one with --harness")
     if harness == "scale" and layout not in (None, "counted"):
         raise FuzzError("the scale harness counts steps, so it needs --layout counted")
-    layout = layout or ("counted" if harness == "scale" else "release")
+    layout = layout or {"scale": "counted", "fast": "fast"}.get(harness, "release")
     build([f"plain-{layout}"])
     command = [str(Target(harness, layout).program("plain")), "--print", harness, str(file)]
     status = subprocess.run(command, check=False).returncode
@@ -94,7 +94,8 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     show = commands.add_parser("print", help="run one input and show its calls")
     show.add_argument("file", type=Path)
     show.add_argument("--harness", choices=HARNESSES, help="default: the name of its folder")
-    show.add_argument("--layout", choices=LAYOUTS, help="default: release, or counted for scale")
+    show.add_argument("--layout", choices=LAYOUTS,
+                      help="default: release, but fast for fast and counted for scale")
     oracle = commands.add_parser("oracle", help="check the model against PostgreSQL 18")
     oracle.add_argument("programs", type=positive, nargs="?", default=300)
     planted = commands.add_parser("faults", help="require the fuzzers to catch the planted faults")
