@@ -15,6 +15,7 @@ from build import OPERATION_BYTES, ROOT, FuzzError, Target, corpus_files
 # Inputs take milliseconds, so even a busy machine stays far below this.
 HANG_SECONDS = 20
 SHRINK_SECONDS = 60
+BRIEF_EXECUTIONS = 10_000
 BRIEF_SEEDS = 12
 TRACE_DICTIONARY = ROOT / "fuzz" / "trace_reader.dict"
 
@@ -45,7 +46,8 @@ class Engine(ABC):
         if not files:
             (self.seeds / "empty").write_bytes(bytes(OPERATION_BYTES))
         # A brief run would spend all its executions on loading the whole corpus.
-        stride = 1 if budget.seconds else 1 + len(files) // BRIEF_SEEDS
+        is_brief = 0 < budget.executions < BRIEF_EXECUTIONS
+        stride = 1 + len(files) // BRIEF_SEEDS if is_brief else 1
         for number, file in enumerate(files[::stride]):
             shutil.copyfile(file, self.seeds / f"{number:05}")
         self.log = self.own / "log"

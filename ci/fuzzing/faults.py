@@ -33,6 +33,7 @@ class Hunt:
     """Looks for one fault as a campaign would: the corpus first. Builds are not on the clock."""
 
     def __init__(self, tree: Path, work: Path) -> None:
+        work.mkdir()  # Another hunt's finding in it would pass for this one's.
         self.tree = tree
         self.work = work
         self.seconds = 0.0
@@ -94,12 +95,13 @@ class Hunt:
         chosen = [Target(harness, layout, self.tree) for harness, layout in UNAIDED_TARGETS
                   if not harnesses or harness in harnesses]
         turn = 4
-        while self.seconds < seconds:
+        while True:
             for target in chosen:
-                if catcher := self.search(target, Budget(seconds=turn, is_unaided=True)):
+                if (left := int(seconds - self.seconds)) < 1:
+                    return None
+                if catcher := self.search(target, Budget(seconds=min(turn, left), is_unaided=True)):
                     return catcher
             turn = min(2 * turn, 64)
-        return None
 
     def replay_all(self) -> str | None:
         sanitized_last = sorted(DEEP_LAYOUTS, key=lambda layout: layout == "asan")

@@ -14,7 +14,7 @@ PARTS = {"core": mutation.CORE, "layers": mutation.LAYERS}
 # The core has no code of a checking build's own. The sanitizers would treble the time.
 LAYOUTS = {"core": ("release", "counted"), "layers": ("release", "checking", "counted")}
 # A corpus is chosen for coverage, so it seldom holds an input that only just fits.
-SEARCH = Budget(seconds=10)
+SEARCH = Budget(executions=100_000, seed=1)
 
 
 def verdict(mutant: fault_list.Fault, layouts: Sequence[str], tree: Path, work: Path) -> str:
@@ -37,8 +37,8 @@ def score(part: str, count: int, seed: int, only: str, scratch: Path) -> bool:
     if not chosen:
         raise FuzzError("that selects no mutant")
     tree = clean_copy([*LAYOUTS[part], "fast"], scratch)
-    outcomes = [verdict(mutant, LAYOUTS[part], tree, scratch)
-                for mutant in sorted(chosen, key=lambda mutant: mutant.file)]
+    outcomes = [verdict(mutant, LAYOUTS[part], tree, scratch / f"mutant-{number}")
+                for number, mutant in enumerate(sorted(chosen, key=lambda mutant: mutant.file))]
     valid = len(outcomes) - outcomes.count("invalid")
     say(f"The fuzzers caught {outcomes.count('caught')} of {valid} mutants of the {part}")
     return valid > 0
