@@ -54,6 +54,7 @@ static void copy_string(const struct call *call, struct context *owner, void *ad
     chunk->bytes[chunk->size - 1] = '\0';
   require_bytes(chunk, chunk->followed, "is not the text that was asked for");
   if (call->on) {
+    model.idents_ended += owner->ident != NULL;
     owner->ident = address;
     owner->ident_is_inside = true;
   }
@@ -134,6 +135,7 @@ static void apply_to_context(const struct call *call, struct context *context,
     model.current = context;
     break;
   case OP_SET_IDENT:
+    model.idents_ended += context->ident != NULL;
     context->ident = call->text;
     context->ident_is_inside = false;
     break;

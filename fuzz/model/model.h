@@ -121,7 +121,7 @@ struct model {
   size_t most_followed; /* of the bytes of a chunk */
   unsigned long clock;
   unsigned contexts_made, chunks_made;
-  unsigned long deletes_and_moves;
+  unsigned long deletes_and_moves, idents_ended;
 
   size_t contexts_used; /* No live context lies beyond. */
   struct context *top, *error, *current;

@@ -193,6 +193,7 @@ void model_empty_context(struct context *context)
     if (model.chunks[i].owner == context)
       model_remove_chunk(&model.chunks[i]);
   }
+  model.idents_ended += context->ident_is_inside;
   if (context->ident_is_inside)
     context->ident = NULL;
   context->ident_is_inside = false;

@@ -17,6 +17,7 @@ struct pending {
   bool is_repeated; /* It has just been refused for want of room, and must be again. */
   size_t writes;
   unsigned long calls_before, deletes_and_moves_before, walks_before;
+  bool has_cut_a_line; /* an ident ended while a line of the report was unfinished */
 };
 
 static struct {
@@ -80,7 +81,7 @@ static outcome_set tolerated_failures(const struct pending *pending)
   if (model.is_damaged)
     failures |= ONLY(CORRUPT) | (model.is_checking ? ONLY(OVERRUN) : 0);
   if (reports(pending->call.code) && pending->expected.refusals == 0) {
-    if (model.deletes_and_moves != pending->deletes_and_moves_before ||
+    if (model.deletes_and_moves != pending->deletes_and_moves_before || pending->has_cut_a_line ||
         calls.walks > pending->walks_before + walks(pending->call.code))
       failures |= ONLY(BUSY);
   }
@@ -415,7 +416,11 @@ bool session_on_write(const char *text, size_t length)
   struct pending *const pending = innermost();
   REQUIRE(pending->expected.refusals == 0, "a report went on after it had failed");
   capture_append(text, length);
-  return interrupt_report(pending);
+  const unsigned long idents_ended = model.idents_ended;
+  const bool is_mid_line = text[length - 1] != '\n';
+  const bool goes_on = interrupt_report(pending);
+  pending->has_cut_a_line |= is_mid_line && model.idents_ended != idents_ended;
+  return goes_on;
 }
 
 bool session_on_row(const struct row_view *row)

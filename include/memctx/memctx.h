@@ -458,6 +458,7 @@ MCX_EXPORT mcx_status mcx_count(mcx_heap *heap, mcx_context context, bool recurs
 /*
  * Takes the next piece of text, which is not terminated, and returns false to give up
  * (MCX_WRITE_FAILED). It may allocate. Deleting or moving a context stops the report (MCX_BUSY).
+ * A long line comes in several pieces, and ending its ident between them stops the report too.
  */
 typedef bool (*mcx_writer)(void *arg, const char *text, size_t length);
 

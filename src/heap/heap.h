@@ -152,7 +152,8 @@ struct mcx_heap {
   int64_t stamp, batch_end;   /* of the newest handle, and the last that this heap may use */
   size_t critical_depth, secret_contexts, callback_count;
   struct mcx_host host;
-  int32_t ident_root; /* of the treap in idents.c */
+  int32_t ident_root;     /* of the treap in idents.c */
+  uint32_t ident_version; /* changes whenever an ident may have ended */
   struct mcx_reserve reserve;
 
   size_t kernel_page;  /* 0 in a caller's buffer */

@@ -99,6 +99,7 @@ static inline void update_routes(mcx_heap *heap, int32_t slot)
 static void clear_ident(mcx_heap *heap, int32_t slot)
 {
   const int32_t holder = holder_of(heap, slot);
+  heap->ident_version++;
   mcx_set_flag(heap, slot, MCX_FLAG_HAS_IDENT, false);
   if (holder != 0 && holder != slot) {
     withdraw(heap, slot);
@@ -159,6 +160,7 @@ const char *mcx_ident(const mcx_heap *heap, int32_t slot)
 void mcx_end_idents_from(mcx_heap *heap, int32_t holder, int64_t unit, size_t kept)
 {
   const uintptr_t start = (uintptr_t)mcx_address(heap, unit) + kept;
+  heap->ident_version++; /* one that starts before that may lose its terminator */
   if (holder_of(heap, holder) == holder && ident_of(heap, holder)->chunk == unit &&
       address_of(heap, holder) >= start)
     clear_ident(heap, holder);

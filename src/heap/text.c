@@ -38,7 +38,7 @@ static bool is_control(char c)
 
 static void put_on_one_line(struct mcx_text *text, const char *string, size_t max)
 {
-  for (size_t i = 0; i < max && string[i] != '\0'; i++)
+  for (size_t i = 0; i < max && !text->failed && string[i] != '\0'; i++)
     mcx_text_char(text, (char)(is_control(string[i]) ? ' ' : string[i]));
 }
 
@@ -102,6 +102,8 @@ size_t mcx_clipped_length(const char *string, size_t max)
 
 void mcx_text_label(struct mcx_text *text, const char *label, size_t max)
 {
+  if (text->failed)
+    return;
   const size_t length = mcx_clipped_length(label, max);
   const bool is_cut = label[length] != '\0';
   put_on_one_line(text, label, length);
@@ -119,7 +121,7 @@ static bool is_noncharacter(const char *at)
 static void put_escaped(struct mcx_text *text, const char *string,
                         void (*put_ascii)(struct mcx_text *text, const char *at))
 {
-  while (*string != '\0') {
+  while (!text->failed && *string != '\0') {
     const size_t length = character_length(string);
     if (length == 0 || is_noncharacter(string))
       put_on_one_line(text, "\xef\xbf\xbd", 3); /* U+FFFD, the replacement character */
@@ -175,5 +177,6 @@ static void put_frame_ascii(struct mcx_text *text, const char *at)
 
 void mcx_text_frame(struct mcx_text *text, const char *name)
 {
-  put_escaped(text, *name == '\0' ? "(unnamed)" : name, put_frame_ascii);
+  if (!text->failed)
+    put_escaped(text, *name == '\0' ? "(unnamed)" : name, put_frame_ascii);
 }

@@ -14,7 +14,7 @@ struct mcx_text {
   size_t longest_string; /* where a %s is cut */
   mcx_writer writer;
   void *arg;
-  bool failed; /* the writer gave up, and is not called again */
+  bool failed; /* the writer is not called again, and no string is read: it may have freed it */
 };
 
 void mcx_text_char(struct mcx_text *text, char c);

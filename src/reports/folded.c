@@ -12,8 +12,10 @@ static mcx_status put_stack(struct mcx_report *report, const int32_t *path, int 
                            ? mcx_subtree_bytes(heap, path[depth])
                            : mcx_page_bytes(mcx_node(heap, path[depth])->held);
   /* The writer may be called in the middle of a long line, and delete the rest of the path. */
-  for (int i = 0; i <= depth && heap->tree_version == report->tree_version; i++) {
-    mcx_text_frame(&report->text, mcx_labels_of(heap, path[i]).name);
+  for (int i = 0; i <= depth && !report->text.failed; i++) {
+    const char *const name = mcx_labels_of(heap, path[i]).name;
+    mcx_report_watch_ident(report, name != mcx_name(heap, path[i]) ? path[i] : 0);
+    mcx_text_frame(&report->text, name);
     mcx_text_char(&report->text, i < depth ? ';' : ' ');
   }
   mcx_text_format(&report->text, "%zu", bytes);

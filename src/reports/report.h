@@ -12,12 +12,24 @@ struct mcx_report {
   const char *function;
   int32_t root;
   uint64_t tree_version;
+  mcx_writer writer;
+  void *arg;
+  bool writer_gave_up;
+  struct {
+    int32_t slot; /* or 0 */
+    uint32_t version;
+    const char *text;
+    size_t length;
+  } ident; /* the one in the unfinished line */
   struct mcx_text text;
   char buffer[512];
 };
 
 mcx_status mcx_report_begin(struct mcx_report *report, mcx_heap *heap, const char *function,
                             mcx_context context, mcx_writer writer, void *arg);
+
+/* Call it before a line shows this context's ident, or with 0 once it no longer does. */
+void mcx_report_watch_ident(struct mcx_report *report, int32_t slot);
 
 /* Writes the line out. If this fails, the slots that the caller holds may be stale. */
 mcx_status mcx_report_end_line(struct mcx_report *report);

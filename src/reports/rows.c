@@ -124,6 +124,7 @@ mcx_status mcx_write_json(mcx_heap *heap, mcx_context context, mcx_writer writer
   while (status == MCX_OK && rows.slot != 0) {
     const uint32_t parent = parent_id(heap, (int32_t)rows.slot);
     mcx_row row;
+    mcx_report_watch_ident(&report, (int32_t)rows.slot);
     take_row(&rows, &row);
     put_object(&report.text, &row, parent);
     mcx_text_format(&report.text, rows.slot != 0 ? "," : "\n]");

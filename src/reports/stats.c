@@ -52,6 +52,7 @@ static mcx_status list_context(struct listing *listing, int32_t slot, int level)
   struct mcx_tally tally = {0};
   mcx_tally_context(heap, slot, &tally);
   const struct mcx_labels labels = mcx_labels_of(heap, slot);
+  mcx_report_watch_ident(&listing->report, slot);
   start_line(listing, level, level - 1);
   mcx_text_format(text, "%s: ", labels.name);
   put_body(listing, kind, &tally);

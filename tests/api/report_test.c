@@ -162,6 +162,72 @@ TEST(a_report_stops_when_it_must)
   assert_refused(rows.status, MCX_BUSY, "mcx_rows_next: ");
 }
 
+enum { LONG_LABEL = 2000, IDENT_AT = 16 };
+enum ending { FREE, RESET, SHRINK, REPLACE, REUSE, DELETE, ENDINGS, END_ANOTHER = ENDINGS };
+
+static struct {
+  enum ending ending;
+  mcx_context labelled, holder;
+  char *label;
+  size_t pieces;
+} meddler;
+
+/* After the first piece of a long line, it ends the label and leaves other text in its place. */
+static bool meddle(void *arg, const char *text, size_t length)
+{
+  (void)arg;
+  assert_null(memchr(text, '!', length));
+  if (memchr(text, '\n', length) != NULL || meddler.pieces++ != 0)
+    return true;
+  if (meddler.ending == END_ANOTHER)
+    return mcx_set_ident(heap, meddler.holder, NULL) == MCX_OK;
+  memset(meddler.label, '!', LONG_LABEL - 1);
+  if (meddler.ending == FREE || meddler.ending == REUSE)
+    assert_ok(mcx_free(heap, meddler.label));
+  if (meddler.ending == REUSE) {
+    char *const shorter = mcx_alloc_extended(heap, meddler.holder, LONG_LABEL, MCX_ALLOC_ZERO);
+    memset(shorter, '!', LONG_LABEL / 2);
+    assert_ok(mcx_set_ident(heap, meddler.labelled, shorter + IDENT_AT));
+  }
+  if (meddler.ending == RESET)
+    assert_ok(mcx_reset_only(heap, meddler.holder));
+  if (meddler.ending == SHRINK)
+    assert_non_null(mcx_realloc(heap, meddler.label, 8, 0));
+  if (meddler.ending == REPLACE)
+    assert_ok(mcx_set_ident(heap, meddler.labelled, "new"));
+  if (meddler.ending == DELETE)
+    assert_ok(mcx_delete(heap, meddler.holder));
+  return true;
+}
+
+/* A hash table goes by its ident, which every format then shows in full. */
+static mcx_status report_with_meddler(int format, enum ending ending)
+{
+  meddler.ending = ending;
+  meddler.pieces = 0;
+  meddler.holder = make(MCX_GENERATION, top, "holder");
+  meddler.label = mcx_alloc_extended(heap, meddler.holder, LONG_LABEL, MCX_ALLOC_ZERO);
+  memset(meddler.label, 'a', LONG_LABEL - 1);
+  meddler.labelled = make_set(meddler.holder, ending == DELETE ? meddler.label : "dynahash");
+  assert_ok(
+      mcx_set_ident(heap, meddler.labelled, ending == DELETE ? NULL : meddler.label + IDENT_AT));
+  assert_ok(mcx_set_ident(heap, meddler.holder, "another"));
+  return format == 0   ? mcx_write_stats(heap, meddler.labelled, NULL, meddle, NULL)
+         : format == 1 ? mcx_write_json(heap, meddler.labelled, meddle, NULL)
+                       : mcx_write_folded(heap, meddler.labelled, meddle, NULL);
+}
+
+TEST(a_report_reads_no_label_that_its_writer_has_ended)
+{
+  for (int format = 0; format < 3; format++) {
+    for (enum ending ending = FREE; ending < ENDINGS; ending++)
+      assert_refused(report_with_meddler(format, ending), MCX_BUSY,
+                     ending == DELETE ? "changed" : "ident");
+    assert_ok(report_with_meddler(format, END_ANOTHER));
+    assert_true(meddler.pieces > 1);
+  }
+}
+
 int run_report_tests(void)
 {
   const struct CMUnitTest reports[] = {
@@ -174,6 +240,7 @@ int run_report_tests(void)
       HEAP_TEST(a_message_survives_a_long_name),
       HEAP_TEST(rows_come_breadth_first_with_paths),
       HEAP_TEST(a_report_stops_when_it_must),
+      HEAP_TEST(a_report_reads_no_label_that_its_writer_has_ended),
   };
   return cmocka_run_group_tests(reports, NULL, NULL);
 }
