@@ -99,10 +99,10 @@ def keep_new_inputs(target: Target, work: Path) -> int:
 
 
 def shares(seconds: int) -> dict[Target, int]:
-    """Divides the time between the tiers, and evenly within each."""
+    """Divides the time between the tiers, and evenly within each. The short turns come first."""
     fast_seconds = round(seconds * FAST_SHARE)
     divided: dict[Target, int] = {}
-    for is_fast, total in ((True, fast_seconds), (False, seconds - fast_seconds)):
+    for is_fast, total in ((False, seconds - fast_seconds), (True, fast_seconds)):
         tier = [target for target in targets() if target.is_fast == is_fast]
         divided |= {target: max(1, (total + i) // len(tier)) for i, target in enumerate(tier)}
     return divided
