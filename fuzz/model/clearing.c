@@ -95,8 +95,11 @@ void model_begin_clearing(enum op_code code, struct context *root)
                                 .root = root,
                                 .allowance = model_callback_count() + CALLBACK_SLACK,
                                 .began_at = model.clock};
-  if (code != OP_SHUTDOWN)
-    clearing->target = next_target(clearing, NULL);
+  if (code == OP_SHUTDOWN)
+    return;
+  struct context *const first = clearing->target = next_target(clearing, NULL);
+  /* Setting out to delete descendants ends a walk, even if a callback cuts it short. */
+  model.deletes_and_moves += first != NULL && first != root && deletes(code, root, first);
 }
 
 static int newest_callback(const struct context *context)

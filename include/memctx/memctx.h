@@ -515,7 +515,8 @@ typedef struct mcx_rows {
 
 /*
  * Walks, breadth first, the subtree as it is now. The caller may allocate and create contexts as it
- * goes. Deleting or moving one, or beginning another walk, ends it with MCX_BUSY. O(subtree).
+ * goes. Moving one, beginning to delete one, or beginning another walk ends it with MCX_BUSY.
+ * O(subtree).
  */
 MCX_EXPORT mcx_status mcx_rows_begin(mcx_heap *heap, mcx_context context, mcx_rows *rows);
 MCX_EXPORT MCX_MUST_USE bool mcx_rows_next(mcx_rows *rows, mcx_row *row);
