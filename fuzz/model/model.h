@@ -223,7 +223,7 @@ void room_after_reset(struct context *context);
 /* Whether a block of this size may not fit: once all that is idle has given way, or before that. */
 bool room_may_pass_a_limit(const struct context *context, size_t bytes);
 bool room_may_lack(size_t bytes);
-bool room_may_be_tight(size_t bytes);
+bool room_may_be_tight(size_t bytes, const struct chunk *moved /* from here, or NULL */);
 
 size_t room_needed_by_subtree(const struct context *root); /* once all that is idle has given way */
 size_t room_largest_block(const struct context *context);  /* of its shared ones */

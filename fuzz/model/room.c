@@ -75,8 +75,6 @@ void room_after_alloc(struct chunk *chunk, const struct chunk *before)
     owner->carved += extent.to - extent.from + 16;
     carve(owner, extent);
   }
-  if (before != NULL && !has_stayed)
-    room_after_free(before);
 }
 
 static void drop_regions(const struct context *owner, bool (*is_dropped)(const struct region *))
@@ -217,9 +215,9 @@ static int by_start(const void *left, const void *right)
   return (a > b) - (a < b);
 }
 
-static bool may_lack(size_t bytes, bool counts_idle_blocks)
+static bool may_lack(size_t bytes, bool counts_idle_blocks, const struct chunk *moved)
 {
-  static struct extent taken[MAX_CONTEXTS + MAX_CHUNKS + MAX_REGIONS + 1];
+  static struct extent taken[MAX_CONTEXTS + MAX_CHUNKS + MAX_REGIONS + 2];
   const struct room_state *const room = &model.room;
   size_t count = 0, unplaced = 0, largest_unplaced = PAGE;
   if (room->has_lost_track || model.is_damaged || bytes > room->usable)
@@ -242,6 +240,8 @@ static bool may_lack(size_t bytes, bool counts_idle_blocks)
     if (chunk->is_dedicated)
       taken[count++] = pages_of_chunk(chunk);
   }
+  if (moved != NULL && moved->is_dedicated)
+    taken[count++] = pages_of_chunk(moved);
   for (size_t i = 0; i < room->region_count; i++) {
     if (counts_idle_blocks || !gives_way(&model.regions[i]))
       taken[count++] = pages_of_region(&model.regions[i]);
@@ -261,10 +261,10 @@ static bool may_lack(size_t bytes, bool counts_idle_blocks)
 
 bool room_may_lack(size_t bytes)
 {
-  return may_lack(bytes, false);
+  return may_lack(bytes, false, NULL);
 }
 
-bool room_may_be_tight(size_t bytes)
+bool room_may_be_tight(size_t bytes, const struct chunk *moved)
 {
-  return model.is_checking || may_lack(bytes, true);
+  return model.is_checking || may_lack(bytes, true, moved);
 }

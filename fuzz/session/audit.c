@@ -185,9 +185,11 @@ void observe_releases(void)
 }
 
 /* Whether a call that wanted a block of this size may have settled for less, or taken from others. */
-static bool observe_pressure(const struct context *context, size_t bytes, bool was_refused)
+static bool observe_pressure(const struct context *context, size_t bytes, const struct chunk *moved,
+                             bool was_refused)
 {
-  if (!was_refused && !model_passes_a_limit(context, bytes, NULL) && !room_may_be_tight(bytes))
+  if (!was_refused && !model_passes_a_limit(context, bytes, NULL) &&
+      !room_may_be_tight(bytes, moved))
     return false;
   policy_after_pressure();
   return true;
@@ -199,7 +201,7 @@ void observe_context(const struct call *call, void *handle, bool was_refused)
   if (model.is_oracle)
     return;
   const bool was_pressed =
-      context->kind != SLAB && observe_pressure(context, context->asked_keeper, was_refused);
+      context->kind != SLAB && observe_pressure(context, context->asked_keeper, NULL, was_refused);
   policy_after_create(context, call, held_by(context), was_pressed);
   observe_releases();
   model_set_held(context, held_by(context));
@@ -243,8 +245,13 @@ void observe_chunk(const struct chunk *before, bool was_refused)
   /* Giving way to a chunk means a new block or a longer one, which shows in one of these. */
   const bool may_have_block = held != held_before || before != NULL || chunk->alignment > 8 ||
                               ((uintptr_t)chunk->address - model.room.arena) % PAGE == 0;
+  /* A chunk that moves keeps its old place until it has the new one. */
+  const struct chunk *const moved =
+      before != NULL && before->address != chunk->address ? before : NULL;
   const bool was_pressed =
-      may_have_block && observe_pressure(owner, policy_largest_wish(chunk), was_refused);
+      may_have_block && observe_pressure(owner, policy_largest_wish(chunk), moved, was_refused);
+  if (moved != NULL)
+    room_after_free(moved);
   if (before != NULL)
     policy_after_resize(before, chunk, held);
   else if (!was_pressed)
