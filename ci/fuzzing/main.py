@@ -28,7 +28,8 @@ def print_input(file: Path, harness: str | None, layout: str | None) -> bool:
         raise FuzzError(f"{file} is not in a harness's folder: name one with --harness")
     if harness == "scale" and layout not in (None, "counted"):
         raise FuzzError("the scale harness counts steps, so it needs --layout counted")
-    layout = layout or {"scale": "counted", "fast": "fast"}.get(harness, "release")
+    own_layout: str = {"scale": "counted", "fast": "fast"}.get(harness, "release")
+    layout = layout or own_layout
     build([f"plain-{layout}"])
     command = [str(Target(harness, layout).program("plain")), "--print", harness, str(file)]
     status = subprocess.run(command, check=False).returncode
